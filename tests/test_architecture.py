@@ -2,6 +2,7 @@
 
 import ast
 import re
+from collections import Counter
 
 import pytest
 
@@ -57,3 +58,23 @@ def test_links_lead_somewhere(page):
 def test_the_readme_lists_every_page():
     readme = (ROOT / "README.md").read_text("utf-8")
     assert [page.name for page in ROOT.glob("docs/*.md") if f"docs/{page.name}" not in readme] == []
+
+
+def definitions(*kinds):
+    for path in sorted(PACKAGE.rglob("*.py")):
+        yield from (
+            node for node in ast.walk(ast.parse(path.read_bytes())) if isinstance(node, kinds)
+        )
+
+
+def test_each_class_name_has_one_meaning():
+    names = Counter(node.name for node in definitions(ast.ClassDef) if node.name[0] != "_")
+    assert [name for name, count in names.items() if count > 1] == []
+
+
+def test_docstrings_stand_by_themselves():
+    texts = [
+        node.value.value for node in definitions(ast.Expr) if isinstance(node.value, ast.Constant)
+    ]
+    leaning = re.compile(r"(Its?|Those|These|They|Their|That|The same)\b")
+    assert [text for text in texts if leaning.match(str(text))] == []

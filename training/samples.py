@@ -32,7 +32,7 @@ def collect(case: Case, rng: np.random.Generator) -> list[Sample]:
 
     def conceal(damage: Damage) -> None:
         scene, hole, paths = set_scene(damage), Hole(), np.zeros(damage.lost.shape, np.uint8)
-        truth, order = intact[damage.picture.poc // 2], filling_order(damage.lost)
+        truth, order = intact[damage.frame], filling_order(damage.lost)
         reach = _B_PICTURE if min(damage.distances) < 0 else 1
         if case.layered and not scene.guide:
             conceal_macroblocks(scene, hole, pointer(order), len(order), pointer(paths))

@@ -10,8 +10,7 @@ from statistics import fmean
 from bench.clips import FIVE_CLIPS, convert, sample, shared, shared_clip
 from bench.coding import X264_BASELINE, X264_HIGH, psnr_after
 from bench.figure import Figure, gain, time_ratio
-from bench.process import race
-from bench.process import run as run_command
+from bench.process import race, run as run_command
 from vtools import read_stream
 
 PEERS = {"FFmpeg": "ffmpeg9_psnr_y", "JM 8.6": "jm86_psnr_y"}

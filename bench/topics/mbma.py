@@ -9,16 +9,16 @@ import numpy as np
 from bench.clips import FIVE_CLIPS, shared_clip
 from bench.figure import Figure
 from vtools import read_video
-from vtools.encode_options import DEFAULT_TARGET_PSNR
+from vtools.coding.options import DEFAULT_TARGET_PSNR
 from vtools.quality.psnr import PEAK
 from vtools.wavelet.motion.compensation import Compensator
 from vtools.wavelet.motion.field import EARLIER, new_field
 from vtools.wavelet.motion.matching import SearchPlanes
-from vtools.wavelet.motion.mbma import Effort, estimate_motion
+from vtools.wavelet.motion.mbma import MbmaPreset, estimate_motion
 from vtools.wavelet.planes import from_frame
 
 CLIPS = ("suzie_grey", *FIVE_CLIPS)
-EFFORTS = Effort(), Effort(largest=16, smallest=16)
+EFFORTS = MbmaPreset(), MbmaPreset(largest=16, smallest=16)
 DISTORTION = PEAK**2 / 10 ** (DEFAULT_TARGET_PSNR / 10)
 
 
@@ -46,7 +46,7 @@ def _ratios(clip: Path) -> np.ndarray:
     for before, frame in pairwise(video):
         earlier, current = from_frame(before)[0], from_frame(frame)[0]
         planes = SearchPlanes(current, reference=False), [SearchPlanes(earlier, reference=True)]
-        estimates = [estimate_motion(*planes, no_hints, DISTORTION, effort) for effort in EFFORTS]
+        estimates = [estimate_motion(*planes, no_hints, DISTORTION, preset) for preset in EFFORTS]
         if not all(estimate.field.sides for estimate in estimates):
             continue  # a scene cut
         for total, (field, differences) in zip(totals, estimates, strict=True):

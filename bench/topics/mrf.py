@@ -12,8 +12,8 @@ import vtools
 from bench.clips import shared_clip
 from bench.coding import psnr_after
 from bench.figure import Figure
+from vtools.coding.options import SNR_LAYERS
 from vtools.container.stats import measure
-from vtools.encode_options import SNR_LAYERS
 
 CLIPS = {"foreman_qcif": 36, "carphone_qcif": 32}
 """With the --enh-qp at which the search for the total rate starts."""

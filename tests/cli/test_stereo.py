@@ -57,7 +57,10 @@ def test_views_of_unequal_length_leave_no_output(files):
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
-        (["vt-encode", "absent.y4m", "--right", "right.y4m", "--fmo", "wipe"], "no --fmo"),
+        (
+            ["vt-encode", "absent.y4m", "--right", "right.y4m", "--fmo", "wipe"],
+            "--fmo cannot",
+        ),
         (["vt-psnr", "left.y4m", "right.y4m", "--view", "right"], "needs two views"),
         (["vt-psnr", "tab.y4m", "right.y4m", "--stereo", "tab"], "choose with --view"),
     ],

@@ -4,7 +4,7 @@ import numpy as np
 
 from tests.conceal.scenes import damaged, give_motion, picture_of, random_motion, scene
 from vtools.conceal import Concealer
-from vtools.conceal.options import Options
+from vtools.conceal.options import ConcealOptions
 from vtools.h264.picture import Picture
 
 
@@ -27,11 +27,15 @@ def smallest():
     return picture
 
 
-for options in Options(), Options(search_range=32, template_width=8), Options(template_width=1):
+for options in (
+    ConcealOptions(),
+    ConcealOptions(search_range=32, template_width=8),
+    ConcealOptions(template_width=1),
+):
     for name, count in ("stec", 3), ("dmve", 1), ("copy", 0):
         for seed in range(2):
             Concealer(name, options)(damaged(*scene(seed, count)))
 with np.errstate(all="raise"):
     for name in "bma", "dmve-neighbors", "blend":
         for picture in [*map(wild, range(12)), smallest(), damaged(*scene(1, 0))]:
-            Concealer(name, Options(template_width=8))(picture)
+            Concealer(name, ConcealOptions(template_width=8))(picture)

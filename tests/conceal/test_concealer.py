@@ -9,7 +9,7 @@ import pytest
 from tests.conceal.scenes import damaged, losing, scene
 from vtools.conceal import Concealer
 from vtools.conceal.damage import Damage
-from vtools.conceal.options import Options
+from vtools.conceal.options import ConcealOptions
 from vtools.errors import OptionError
 
 
@@ -47,14 +47,14 @@ def test_an_unknown_name_is_refused_with_the_known_ones():
 )
 def test_constants_out_of_range_are_refused(constant):
     with pytest.raises(OptionError):
-        Options(**constant)
+        ConcealOptions(**constant)
 
 
 def test_a_method_sees_the_samples_and_the_vectors_in_numpy():
     planes, _, references = scene(0)
     picture = damaged(planes, losing((1, 2)), references)
     picture.mbs["mv"][3, 4, 0, 6] = 7, -9
-    damage = Damage(picture, Options())
+    damage = Damage(picture, ConcealOptions())
     assert (damage.samples.y[16:32, 32:48] == 128).all()
     assert np.argwhere(damage.vectors.any(axis=2)).tolist() == [[13, 18]]
     damage.predict(np.ones_like(damage.lost), 2, (4, 8))
@@ -65,6 +65,6 @@ def test_a_method_sees_the_samples_and_the_vectors_in_numpy():
 
 @pytest.mark.parametrize("index", [-1, 3])
 def test_a_reference_that_is_not_there_is_refused(index):
-    damage = Damage(damaged(*scene(0)), Options())
+    damage = Damage(damaged(*scene(0)), ConcealOptions())
     with pytest.raises(IndexError):
         damage.predict(damage.lost, index)

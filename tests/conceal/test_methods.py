@@ -15,7 +15,7 @@ from tests.conceal.scenes import (
     texture,
 )
 from vtools.conceal import NAMES, Concealer
-from vtools.conceal.options import Options
+from vtools.conceal.options import ConcealOptions
 from vtools.h264.engine.macroblock import LOST
 
 APART = losing((1, 1), (2, 3), (3, 2), (0, 5), (4, 0))
@@ -23,13 +23,13 @@ APART = losing((1, 1), (2, 3), (3, 2), (0, 5), (4, 0))
 
 def compare(name, planes, lost, references, **constants):
     """Assert that a method equals its reference, and return the paths that it took."""
-    options = Options(**constants)
+    options = ConcealOptions(**constants)
     picture, concealer = damaged(planes, lost, references), Concealer(name, options)
-    concealer(picture)
+    counted = Counter(concealer(picture))
     expected = [plane.copy() for plane in planes]
     paths = Counter(getattr(reference, name.replace("-", "_"))(expected, lost, references, options))
     assert_same(picture, expected)
-    assert concealer.paths == paths
+    assert counted == paths
     return paths
 
 
@@ -52,12 +52,12 @@ def test_equals_the_reference_on_every_path(name, paths):
 @pytest.mark.parametrize(("seed", "intra"), [(0, 0.3), (1, 0), (3, 0.5), (4, 1)])
 def test_choosing_among_the_neighbours_equals_the_reference(name, seed, intra):
     planes, lost, references = scene(seed)
-    motion, options = random_motion(seed, intra=intra), Options(template_width=4 + seed)
+    motion, options = random_motion(seed, intra=intra), ConcealOptions(template_width=4 + seed)
     picture = give_motion(damaged(planes, lost, references), motion, list_index=seed % 2)
     concealer = Concealer(name, options)
-    concealer(picture)
+    counted = Counter(concealer(picture))
     method = getattr(reference, name.replace("-", "_"))
-    assert concealer.paths == Counter(method(planes, lost, references, options, motion))
+    assert counted == Counter(method(planes, lost, references, options, motion))
     assert_same(picture, planes)
 
 
@@ -121,8 +121,8 @@ def test_stec_thresholds_apply_per_received_neighbour(first, second, path):
 def test_without_a_reference_it_interpolates(name, lost):
     planes = texture(np.random.default_rng(2))
     picture, concealer = damaged(planes, lost, []), Concealer(name)
-    concealer(picture)
-    assert concealer.paths == Counter(reference.spatial(planes, lost))
+    counted = Counter(concealer(picture))
+    assert counted == Counter(reference.spatial(planes, lost))
     assert_same(picture, planes)
 
 
@@ -138,19 +138,18 @@ def test_interpolation_recovers_a_ramp():
 def test_a_picture_lost_whole_is_a_copy_or_grey(name, count):
     planes, lost, references = scene(0, count)
     picture, concealer = damaged(planes, np.ones_like(lost), references), Concealer(name)
-    concealer(picture)
+    counted = Counter(concealer(picture))
     copied = count and name != "none"
     assert_same(picture, references[0] if copied else [128] * 3)
-    assert concealer.paths == {"copy" if copied else "grey": lost.size}
+    assert counted == {"copy" if copied else "grey": lost.size}
 
 
 @pytest.mark.parametrize("name", NAMES)
 @pytest.mark.parametrize("count", [0, 3])
 def test_what_lay_in_the_holes_does_not_matter(name, count):
     first, second = (damaged(*scene(5, count), seed) for seed in range(2))
-    concealer = Concealer(name)
-    concealer(first)
-    concealer(second)
+    paths = [Concealer(name)(picture) for picture in (first, second)]
     assert_same(first, planes_of(second))
     assert np.array_equal(first.mbs, second.mbs)
-    assert concealer.paths.total() == 2 * first.lost.sum()
+    assert paths[0] == paths[1]
+    assert sum(paths[0].values()) == first.lost.sum()

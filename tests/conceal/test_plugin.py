@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import vtools
+from tests.support.clips import moving_clip
 from tests.support.commands import refusal, run
 from tests.support.h264 import losing, records_of, x264_stream
 from tests.support.streams import vts_bytes
@@ -84,3 +85,23 @@ def test_constants_reach_the_method_that_has_them():
 def test_without_loss_every_method_gives_the_same(name):
     sent = list(records_of(x264_stream("slices=3", 6)))
     assert np.array_equal(luma(name, records=sent), luma("none", records=sent))
+
+
+@pytest.mark.parametrize(
+    "kind", [{}, {"spatial_layers": 2}, {"snr_layer": "mrf"}, {"stereo": "sbs"}]
+)
+def test_a_method_knows_its_frame_and_can_write_to_no_other_picture(kind):
+    frames = set()
+
+    def conceal(damage):
+        frames.add(damage.frame)
+        for other in filter(None, [*damage.references, damage.lower_layer, damage.other_view]):
+            for plane in other:
+                with pytest.raises(ValueError, match="read-only"):
+                    plane[0, 0] = 0
+
+    video = vtools.Video(vtools.VideoFormat(64, 48), iter(moving_clip()))
+    sent = vtools.encode(video, vtools.EncodeOptions(**kind))
+    arrived = vtools.send(sent, vtools.ChannelOptions(drop_frames=[3, 6]))
+    list(vtools.decode(arrived, conceal, view="right" if "stereo" in kind else "left"))
+    assert frames == {3, 6}

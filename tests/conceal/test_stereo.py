@@ -61,9 +61,7 @@ def right_view(planes, lost, motion, sources, fields, list_index=0):
 
 
 def concealed(picture, name="stereo"):
-    concealer = Concealer(name)
-    concealer(picture)
-    return concealer.paths
+    return Counter(Concealer(name)(picture))
 
 
 def test_equals_the_reference_on_every_path():

@@ -18,7 +18,7 @@ from tests.support.ffmpeg import ffmpeg, ffmpeg_decode
 from tests.support.h264 import losing, records_of, x264_stream
 from tests.support.streams import packets_of
 from vtools import DataError, OptionError, ParameterSet, decode, read_stream, write_stream
-from vtools.foreign.capture import reorder
+from vtools.foreign.rtp import reorder
 
 IPPP = ("keyint=20:slices=2",)
 PYRAMID = ("keyint=20:slices=2:bframes=3", 40, "high")

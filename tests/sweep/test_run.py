@@ -206,7 +206,7 @@ def test_a_dry_run_lists_the_pipelines_and_writes_nothing():
     ("output", "options", "message"),
     [
         ("clip.y4m", {}, "is a file"),
-        ("out", {"jobs": 0}, "1 or more"),
+        ("out", {"jobs": 0}, "at least 1"),
         ("out", {"jobs": 2, "scheduler": "unused"}, "leave it out"),
     ],
 )

@@ -7,14 +7,7 @@ import numpy as np
 from vtools import EncodeOptions, Video, VideoFormat, decode, encode
 from vtools.container.records import Packet
 from vtools.quality.psnr import mean_squared_error, psnr
-from vtools.wavelet.motion.field import (
-    BOTH,
-    CELL,
-    ROOT,
-    Motion,
-    new_field,
-    paint,
-)
+from vtools.wavelet.motion.field import BOTH, CELL, ROOT, Motion, new_field, paint
 
 FPS = 25
 

@@ -6,15 +6,15 @@ from tests.wavelet.coding import random_field
 from vtools.wavelet.concealment import cells_lost
 from vtools.wavelet.motion.field import BOTH, EARLIER, LATER, LONGEST, ROOT, cells_of, new_field
 from vtools.wavelet.motion.matching import SearchPlanes
-from vtools.wavelet.motion.mbma import Effort, estimate_motion
+from vtools.wavelet.motion.mbma import MbmaPreset, estimate_motion
 from vtools.wavelet.motion.syntax import read_motion, write_motion
 from vtools.wavelet.planes import from_frame
 
 
-def estimated(current, *references, effort=Effort(), distortion=8):  # noqa: B008
+def estimated(current, *references, preset=MbmaPreset(), distortion=8):  # noqa: B008
     first, *rest = (SearchPlanes(from_frame(f)[0], reference=True) for f in (current, *references))
     hints = new_field(*current.y.shape[::-1], BOTH)
-    return estimate_motion(first, rest, hints, distortion, effort)
+    return estimate_motion(first, rest, hints, distortion, preset)
 
 
 @pytest.mark.parametrize("sides", [EARLIER, BOTH])
@@ -48,7 +48,7 @@ def test_blocks_are_split_around_what_moves_and_only_while_it_pays():
 
 def test_it_takes_fewer_differences_than_fixed_blocks():
     before, now = moving_clip(256, 192, 2)
-    fixed = estimated(now, before, effort=Effort(largest=16, smallest=16))
+    fixed = estimated(now, before, preset=MbmaPreset(largest=16, smallest=16))
     assert (cells_of(fixed.field)["size"] == 16).all()
     assert estimated(now, before).differences < fixed.differences / 2
 

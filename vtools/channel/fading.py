@@ -18,7 +18,7 @@ _WAVELENGTH = 0.15  # metres, at 2 GHz
 _COHERENCE = 0.423  # the coherence time of Rayleigh fading, times the Doppler frequency
 
 
-class Preset(NamedTuple):
+class FadingProfile(NamedTuple):
     bearer: int
     kph: int
     bit_error_rate: float
@@ -39,14 +39,14 @@ class Preset(NamedTuple):
 
 
 PRESETS = {
-    "64k-3kph": Preset(64_000, 3, 5.1e-4),
-    "64k-50kph": Preset(64_000, 50, 1.7e-4),
-    "128k-3kph": Preset(128_000, 3, 5.0e-4),
-    "128k-50kph": Preset(128_000, 50, 2.0e-4),
+    "64k-3kph": FadingProfile(64_000, 3, 5.1e-4),
+    "64k-50kph": FadingProfile(64_000, 50, 1.7e-4),
+    "128k-3kph": FadingProfile(128_000, 3, 5.0e-4),
+    "128k-50kph": FadingProfile(128_000, 50, 2.0e-4),
 }
 
 
-def synthesise(preset: Preset, random: Random) -> bytes:
+def synthesise(preset: FadingProfile, random: Random) -> bytes:
     """A packed trace. The seed moves the fades, and never changes the bit error rate."""
     frame_bits = preset.bearer // _FRAMES_A_SECOND
     trace = bytearray(_FRAMES * frame_bits // 8)
@@ -57,7 +57,7 @@ def synthesise(preset: Preset, random: Random) -> bytes:
     return bytes(trace)
 
 
-def _fades(preset: Preset, random: Random) -> list[range]:
+def _fades(preset: FadingProfile, random: Random) -> list[range]:
     """Runs of radio frames, of geometric lengths, at uniformly random places on a circle."""
     draw_length = geometric(1 / preset.mean_fade, random)
     clear_frames = _FRAMES - preset.faded_frames

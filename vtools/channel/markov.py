@@ -29,15 +29,12 @@ class GilbertElliott:
     good_loss: float = 0.0
 
     def __post_init__(self) -> None:
-        for chance in astuple(self):
-            _check_chance(chance)
         if self.p == self.r == 0:
             raise OptionError("with p and r both 0 the chain has no stationary state; raise one")
 
     @classmethod
     def with_rate(cls, rate: float, burst: float | None = None) -> "GilbertElliott":
         """The chain that loses this share, independently or in bursts of this mean length."""
-        _check_chance(rate)
         if burst is None:
             return cls(rate, 1 - rate)
         if not 1 <= burst < math.inf:
@@ -81,11 +78,6 @@ def mean_burst(lost: float, bursts: float) -> float | None:
     if bursts:
         return lost / bursts
     return None if lost else 0.0
-
-
-def _check_chance(chance: float) -> None:
-    if not 0 <= chance <= 1:
-        raise OptionError(f"a probability of {chance} is impossible; give one from 0 to 1")
 
 
 def runs(p: float, r: float, random: Random) -> Iterator[tuple[bool, int]]:

@@ -6,17 +6,19 @@ from dataclasses import dataclass
 from fractions import Fraction
 from itertools import chain, repeat
 from random import Random
-from typing import Any, Protocol
+from typing import Annotated, Any, Protocol, runtime_checkable
 from zlib import crc32
 
 from vtools.channel.links import ByteLink, Link, PacketLink
 from vtools.channel.markov import GilbertElliott, mean_burst
+from vtools.checks import Checked, Probability, Within, checked
 from vtools.errors import DataError, OptionError
 from vtools.files import Location, input_name, read_text
 
 _LOG = logging.getLogger(__name__)
 
 
+@runtime_checkable
 class LossModel(Protocol):
     def start(self, random: Random, fps: Fraction) -> Link:
         """Begin a run, on a stream of this frame rate."""
@@ -45,7 +47,8 @@ class ChainLoss:
 class RandomLoss(ChainLoss):
     """Loses the fraction `loss` of packets: independently, or in bursts of mean length `burst`."""
 
-    def __init__(self, loss: float, burst: float | None = None) -> None:
+    @checked
+    def __init__(self, loss: Probability, burst: float | None = None) -> None:
         super().__init__(GilbertElliott.with_rate(loss, burst), _floats(loss=loss, burst=burst))
 
 
@@ -62,23 +65,25 @@ def _floats(**given: float | None) -> dict[str, float]:
 
 
 @dataclass(frozen=True)
-class PatternLoss:
+class PatternLoss(Checked):
     """Loses the packets whose character in `pattern` is 1. It starts at `offset`, and wraps."""
 
+    label = str
+
     pattern: str
-    offset: int = 0
+    offset: Annotated[int, Within(0)] = 0
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if not re.fullmatch("[01]+", self.pattern):
             raise OptionError("a pattern consists of 0 and 1; give at least one, and nothing else")
-        if self.offset < 0:
-            raise OptionError(f"an offset of {self.offset} is impossible; give 0 or more")
 
     @classmethod
-    def read(cls, source: Location, *, lost_char: str = "1", offset: int = 0) -> "PatternLoss":
+    @checked
+    def read(
+        cls, source: Location, *, lost_char: Annotated[str, ("0", "1")] = "1", offset: int = 0
+    ) -> "PatternLoss":
         """The pattern in a text file, where `lost_char` marks a loss. White space is ignored."""
-        if lost_char not in ("0", "1"):
-            raise OptionError(f"{lost_char!r} cannot mark a loss; give '0' or '1'")
         name, text = input_name(source), read_text(source)
         if stray := re.search(r"[^01\s]", text):
             line = text.count("\n", 0, stray.start()) + 1
@@ -101,10 +106,7 @@ class PatternLoss:
         marks = chain(pattern[self.offset % len(pattern) :], chain.from_iterable(repeat(pattern)))
         lost = pattern.count("1")
         bursts = (pattern + pattern[0]).count("10")
-        figures = {
-            "loss_rate": lost / len(pattern),
-            "mean_burst": mean_burst(lost, bursts),
-        }
+        figures = {"loss_rate": lost / len(pattern), "mean_burst": mean_burst(lost, bursts)}
         return PacketLink(((mark == "1", 1) for mark in marks), figures)
 
     def options(self) -> dict[str, Any]:

@@ -4,14 +4,14 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Annotated, Any
 
 from vtools.channel.fading import PRESETS
 from vtools.channel.traces import BLOCK_BYTES
+from vtools.checks import Checked, Probability, Within, check, flag
 from vtools.container.records import Layer
 from vtools.errors import OptionError
 from vtools.files import Location
-from vtools.option_checks import check_choices, check_ranges, flag, is_whole
 from vtools.units import format_frames, parse_probability
 
 SEED_BITS = 64
@@ -35,58 +35,42 @@ _NEEDS = {
     "block_overhead": ("wcdma", "bit_trace"),
     "protect": ("fec", "packet_fec"),
 }
-_CHOICES = {
-    "wcdma": tuple(PRESETS),
-    "lost_char": ("0", "1"),
-    "protect": tuple(SELECTIONS),
-    "only": tuple(SELECTIONS),
-}
-_RANGES = {
-    "seed": (0, (1 << SEED_BITS) - 1),
-    "offset": (0, None),
-    "bearer": (1, None),
-    "packet_overhead": (0, 65535),
-    "block_overhead": (0, BLOCK_BYTES - 1),
-}
+_Selection = Annotated[str | None, tuple(SELECTIONS)]
 
 
 @dataclass(frozen=True, kw_only=True)
-class ChannelOptions:
+class ChannelOptions(Checked):
     """The options of vt-channel, under the same names. docs/channel.md explains them."""
 
-    loss: float | None = None
-    symbol_error: float | None = None
+    loss: Probability | None = None
+    symbol_error: Probability | None = None
     burst: float | None = None
-    gilbert: Sequence[float] | None = None
-    symbol_gilbert: Sequence[float] | None = None
-    wcdma: str | None = None
+    gilbert: Sequence[Probability] | None = None
+    symbol_gilbert: Sequence[Probability] | None = None
+    wcdma: Annotated[str | None, tuple(PRESETS)] = None
     bit_trace: Location | None = None
-    bearer: int | None = None
+    bearer: Annotated[int | None, Within(1)] = None
     """In bit/s."""
-    packet_overhead: int | None = None
-    block_overhead: int | None = None
+    packet_overhead: Annotated[int | None, Within(0, 65535)] = None
+    block_overhead: Annotated[int | None, Within(0, BLOCK_BYTES - 1)] = None
     pattern: Location | None = None
-    lost_char: str | None = None
-    offset: int | None = None
+    lost_char: Annotated[str | None, ("0", "1")] = None
+    offset: Annotated[int | None, Within(0)] = None
     drop_frames: Sequence[int | range] = ()
     fec: Sequence[int] | None = None
     packet_fec: Sequence[int] | None = None
-    protect: str | None = None
-    only: str | None = None
+    protect: _Selection = None
+    only: _Selection = None
     spare_first: bool = False
-    seed: int = 0
+    seed: Annotated[int, Within(0, (1 << SEED_BITS) - 1)] = 0
     save_pattern: Location | None = None
 
     def __post_init__(self) -> None:
-        if self.lost_char is not None:
-            self._store("lost_char", str(self.lost_char))
-        check_choices(self, _CHOICES)
-        check_ranges(self, _RANGES)
-        for name in self._given(*_RANGES):
-            self._store(name, int(getattr(self, name)))
+        if self.lost_char is not None:  # TOML gives a number
+            object.__setattr__(self, "lost_char", str(self.lost_char))
+        super().__post_init__()
         for name in self._given("fec", "packet_fec"):
-            _check_code(flag(name), code := getattr(self, name))
-            self._store(name, tuple(map(int, code)))
+            _check_code(flag(name), getattr(self, name))
         for name in self._given("gilbert", "symbol_gilbert"):
             if not 2 <= len(getattr(self, name)) <= 4:
                 raise OptionError(
@@ -111,10 +95,6 @@ class ChannelOptions:
         if self.spare_first and any(0 in frames for frames in self.dropped):
             raise OptionError("frame 0 cannot be both spared and dropped; leave out one of the two")
 
-    def _store(self, name: str, value: object) -> None:
-        """Keep a value as a plain type, whatever numpy or a TOML file has made of it."""
-        object.__setattr__(self, name, value)
-
     def _given(self, *names: str) -> list[str]:
         return [name for name in names if getattr(self, name) is not None]
 
@@ -138,9 +118,7 @@ class ChannelOptions:
 
 
 def _check_code(option: str, code: Sequence[int]) -> None:
-    if len(code) != 2 or not all(map(is_whole, code)):
-        raise OptionError(f"{option} cannot be {code!r}; give two whole numbers, N and K")
-    n, k = code
+    n, k = check(option, code, tuple[int, int])
     if n > 255:
         raise OptionError(f"{option} {n},{k} is too long a code for bytes; keep N within 255")
     if not 0 < k < n:

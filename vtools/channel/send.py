@@ -3,7 +3,7 @@
 import logging
 import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from vtools.channel.fading import PRESETS
 from vtools.channel.markov import GilbertElliott
@@ -12,13 +12,15 @@ from vtools.channel.options import BYTE_MODELS, ChannelOptions
 from vtools.channel.radio import BLOCK_OVERHEAD, DEFAULT_BEARER, PACKET_OVERHEAD, RadioLoss
 from vtools.channel.traces import read_trace
 from vtools.channel.transmit import Transmission
-from vtools.container.records import Record
+from vtools.checks import checked
+from vtools.container.records import Records
 from vtools.files import Location, path_of
 
 _LOG = logging.getLogger(__name__)
 
 
-def send(records: Iterable[Record], options: ChannelOptions | None = None) -> Transmission:
+@checked
+def send(records: Records, options: ChannelOptions | None = None) -> Transmission:
     """The stream as it arrives through the channel that `options` describe."""
     options = options or ChannelOptions()
     model = _model(options)

@@ -3,12 +3,13 @@
 from collections.abc import Generator, Iterable, Iterator
 from dataclasses import replace
 from random import Random
-from typing import Any
+from typing import Annotated, Any
 
 from vtools.channel.hop import Hop
 from vtools.channel.models import LossModel, RandomLoss
 from vtools.channel.options import SEED_BITS, ChannelOptions
-from vtools.container.records import End, History, Packet, Record
+from vtools.checks import Remedy, checked
+from vtools.container.records import End, History, Packet, Record, Records
 from vtools.container.stats import StreamStats
 from vtools.container.stream import split_header, split_history
 from vtools.files import Location, open_output
@@ -96,9 +97,10 @@ def _saving_pattern(records: Iterable[Record], target: Location, lost: str) -> I
             yield record
 
 
+@checked
 def transmit(
-    records: Iterable[Record],
-    model: LossModel | None = None,
+    records: Records,
+    model: Annotated[LossModel | None, Remedy("pass a vtools.RandomLoss or PatternLoss")] = None,
     *,
     seed: int = 0,
     drop_frames: Iterable[int | range] = (),

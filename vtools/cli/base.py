@@ -17,7 +17,7 @@ from typing import Any, NamedTuple, NoReturn
 import click
 
 from vtools import __version__
-from vtools.cli.messages import say, showing_notes
+from vtools.cli.messages import print_message, showing_notes
 from vtools.cli.options import INPUT, OUTPUT
 from vtools.errors import OptionError, VtoolsError
 from vtools.files import check_distinct, open_output
@@ -94,7 +94,7 @@ class _Tool(click.Command):
             if report is not None:
                 report.write(to_json(summary.report).encode())
         if not quiet:
-            say(str(self.name), summary.line)
+            print_message(str(self.name), summary.line)
 
     def _file_names(self, ctx: click.Context, kind: click.Path) -> list[str]:
         values = (ctx.params.get(str(param.name)) for param in self.params if param.type is kind)
@@ -127,7 +127,7 @@ class _Tool(click.Command):
         except Exception as error:
             if os.environ.get("VTOOLS_TRACEBACK"):
                 raise
-            say(str(self.name), f"error: {explain(error)}")
+            print_message(str(self.name), f"error: {explain(error)}")
             return _EXIT_USAGE if isinstance(error, click.UsageError | OptionError) else _EXIT_DATA
         return 0
 

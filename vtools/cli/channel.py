@@ -1,9 +1,9 @@
 """vt-channel: lose packets as a network would."""
 
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import closing
-from typing import Any, TypeVar
+from typing import Any
 
 import click
 
@@ -18,7 +18,7 @@ from vtools.channel.options import (
 from vtools.channel.radio import BLOCK_OVERHEAD, PACKET_OVERHEAD
 from vtools.channel.send import send
 from vtools.cli.base import Summary, tool
-from vtools.cli.capture_options import CaptureOptions, capture_options
+from vtools.cli.input_options import CaptureOptions, capture_options
 from vtools.cli.messages import stream_progress
 from vtools.cli.options import (
     FRAMES,
@@ -29,6 +29,7 @@ from vtools.cli.options import (
     Parsed,
     given,
     input_argument,
+    option,
     output_option,
 )
 from vtools.foreign.open import read_stream
@@ -37,16 +38,10 @@ from vtools.units import plural
 
 _LOG = logging.getLogger(__name__)
 
-F = TypeVar("F", bound=Callable[..., Any])
-
 _CHANCES = Parsed("p,r[,bad[,good]]", parse_chances)
 _CODE = Parsed("n,k", parse_code)
 _SELECTION = click.Choice(list(SELECTIONS))
 _PRESETS = ", ".join(f"{name} ({preset.block_loss_rate:.2%})" for name, preset in PRESETS.items())
-
-
-def _option(name: str, kind: Any, metavar: str | None, help: str) -> Callable[[F], F]:
-    return click.option(name, type=kind, metavar=metavar, help=help)
 
 
 @tool(
@@ -61,48 +56,48 @@ def _option(name: str, kind: Any, metavar: str | None, help: str) -> Callable[[F
 )
 @input_argument
 @output_option
-@_option("--loss", PROBABILITY, None, "Lose this share of the packets: 0.05, 5% or 5e-2.")
-@_option("--symbol-error", PROBABILITY, None, "Damage this share of the bytes.")
-@_option("--burst", float, "L", "Do either in bursts of mean length L.  [default: independently]")
-@_option(
+@option("--loss", PROBABILITY, None, "Lose this share of the packets: 0.05, 5% or 5e-2.")
+@option("--symbol-error", PROBABILITY, None, "Damage this share of the bytes.")
+@option("--burst", float, "L", "Do either in bursts of mean length L.  [default: independently]")
+@option(
     "--gilbert",
     _CHANCES,
     None,
     "Gilbert-Elliott packet loss, in netem's order: the chances of good to bad, of bad to good, "
     "and of a loss in the bad (1) and the good state (0).",
 )
-@_option("--symbol-gilbert", _CHANCES, None, "The same over bytes.")
-@_option(
+@option("--symbol-gilbert", _CHANCES, None, "The same over bytes.")
+@option(
     "--wcdma",
     click.Choice(list(PRESETS)),
     "PRESET",
     f"A radio link with a synthetic fading trace. The presets and their block loss: {_PRESETS}.",
 )
-@_option("--bit-trace", INPUT, "FILE", "The same link with a file of packed bits, 1 = error.")
-@_option("--bearer", RATE, None, "That file's bit rate.  [default: from its name, else 64k]")
-@_option(
+@option("--bit-trace", INPUT, "FILE", "The same link with a file of packed bits, 1 = error.")
+@option("--bearer", RATE, None, "That file's bit rate.  [default: from its name, else 64k]")
+@option(
     "--packet-overhead",
     int,
     "BYTES",
     f"Compressed headers of a packet on the radio link.  [default: {PACKET_OVERHEAD}]",
 )
-@_option(
+@option(
     "--block-overhead",
     int,
     "BYTES",
     f"Header within each 80-byte radio block.  [default: {BLOCK_OVERHEAD}]",
 )
-@_option("--pattern", INPUT, "FILE", "Lose by a text file with one 0 or 1 a packet.")
-@_option("--lost-char", click.Choice("01"), None, "What marks a loss in a pattern.  [default: 1]")
-@_option("--offset", int, "N", "Start at character N of a pattern or byte N of a trace; both wrap.")
-@_option("--drop-frames", FRAMES, None, "Lose whole pictures, from 0 in display order: 10,30-35.")
-@_option("--fec", _CODE, None, "Reed-Solomon within a packet: N bytes for each K.")
-@_option("--packet-fec", _CODE, None, "Reed-Solomon across packets: N packets for each K.")
-@_option("--protect", _SELECTION, None, "What gets the FEC.  [default: all]")
-@_option("--only", _SELECTION, None, "What can be lost.  [default: all]")
+@option("--pattern", INPUT, "FILE", "Lose by a text file with one 0 or 1 a packet.")
+@option("--lost-char", click.Choice("01"), None, "What marks a loss in a pattern.  [default: 1]")
+@option("--offset", int, "N", "Start at character N of a pattern or byte N of a trace; both wrap.")
+@option("--drop-frames", FRAMES, None, "Lose whole pictures, from 0 in display order: 10,30-35.")
+@option("--fec", _CODE, None, "Reed-Solomon within a packet: N bytes for each K.")
+@option("--packet-fec", _CODE, None, "Reed-Solomon across packets: N packets for each K.")
+@option("--protect", _SELECTION, None, "What gets the FEC.  [default: all]")
+@option("--only", _SELECTION, None, "What can be lost.  [default: all]")
 @click.option("--spare-first", is_flag=True, help="Let the first picture arrive whole.")
-@_option("--seed", int, "N", "The seed of a random model.  [default: 0]")
-@_option("--save-pattern", OUTPUT, "FILE", "Write what was lost in the end, for --pattern.")
+@option("--seed", int, "N", "The seed of a random model.  [default: 0]")
+@option("--save-pattern", OUTPUT, "FILE", "Write what was lost in the end, for --pattern.")
 @capture_options
 def main(source: str, output: str, capture: CaptureOptions, **values: Any) -> Summary:
     """Send a .vts or H.264 stream through a lossy network.

@@ -1,30 +1,27 @@
 """vt-decode: turn what arrived into video, concealing what did not."""
 
-from collections.abc import Callable
 from typing import Any
 
 import click
 
+from vtools.checks import flag
 from vtools.cli.base import Summary, tool
-from vtools.cli.capture_options import CaptureOptions, capture_options
+from vtools.cli.input_options import CaptureOptions, capture_options
 from vtools.cli.messages import progress
-from vtools.cli.options import input_argument, output_option
-from vtools.conceal import DEFAULT, NAMES, Options
-from vtools.decoding.decode import decode
+from vtools.cli.options import Decorator, input_argument, option, output_option
+from vtools.coding.decode import decode
+from vtools.conceal import DEFAULT, NAMES, ConcealOptions
 from vtools.foreign.open import read_stream
 from vtools.units import plural
 from vtools.video.frame import Video
 from vtools.video.stereo import VIEWS
 from vtools.video.write import write_video
 
-Command = Callable[..., Summary]
 
-
-def _constant(name: str, metavar: str, type: type, help: str) -> Callable[[Command], Command]:
+def _constant(name: str, metavar: str, type: type, help: str) -> Decorator:
     """An option that sets a constant of the published concealment methods."""
-    default = getattr(Options, name)
-    flag = "--" + name.replace("_", "-")
-    return click.option(flag, metavar=metavar, type=type, help=f"{help}  [default: {default}]")
+    default = getattr(ConcealOptions, name)
+    return option(flag(name), type, metavar, f"{help}  [default: {default}]")
 
 
 @tool(
@@ -50,12 +47,8 @@ def _constant(name: str, metavar: str, type: type, help: str) -> Callable[[Comma
 @_constant("background_threshold", "SAD", float, "T1 of stec: below it, a block is copied.")
 @_constant("similarity_threshold", "SAD", float, "T2 of stec: up to it, two matches are mixed.")
 @click.option("--show-loss", is_flag=True, help="Tint what was concealed.")
-@click.option(
-    "--view",
-    type=click.Choice(VIEWS),
-    default="left",
-    show_default=True,
-    help="Of a stereo stream: one view, or both side by side.",
+@option(
+    "--view", VIEWS, None, "Of a stereo stream: one view, or both side by side.", default="left"
 )
 @click.option("--native", is_flag=True, help="Give the extracted size and frame rate.")
 @capture_options

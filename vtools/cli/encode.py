@@ -1,34 +1,30 @@
 """vt-encode: compress a clip into packets."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from contextlib import nullcontext
 from fractions import Fraction
-from typing import Any, TypeVar
+from typing import Any
 
 import click
 
 from vtools.cli.base import Summary, tool
-from vtools.cli.capture_options import CaptureOptions, capture_options
-from vtools.cli.clip_options import ClipOptions, clip_options
+from vtools.cli.input_options import CaptureOptions, ClipOptions, capture_options, clip_options
 from vtools.cli.messages import progress, stream_progress
-from vtools.cli.options import OUTPUT, PROBABILITY, RATE, input_argument, output_option
-from vtools.cli.options import given as was_given
-from vtools.cli.stereo_options import stereo_options
-from vtools.container.records import CODECS
-from vtools.container.stats import StreamStats
-from vtools.encode_options import (
-    DEFAULT_ENH_QP_STEP,
-    DEFAULT_QP,
-    DEFAULT_TARGET_PSNR,
-    FMO_MAPS,
-    PRESETS,
-    PROFILES,
-    SNR_LAYERS,
-    TEMPORAL_FILTERS,
-    WAVELET_OPTIONS,
-    EncodeOptions,
+from vtools.cli.options import (
+    OUTPUT,
+    PROBABILITY,
+    RATE,
+    Decorator,
+    given,
+    input_argument,
+    option,
+    output_option,
 )
-from vtools.encoding import encode
+from vtools.cli.stereo_options import stereo_options
+from vtools.coding import options as coding
+from vtools.coding.encode import encode
+from vtools.coding.table import CODECS, codec_names
+from vtools.container.stats import StreamStats
 from vtools.errors import OptionError
 from vtools.foreign.copy import copied
 from vtools.foreign.open import read_stream
@@ -39,11 +35,9 @@ from vtools.video.read import read_video
 from vtools.video.stereo import as_stereo
 from vtools.video.write import video_writer
 
-F = TypeVar("F", bound=Callable[..., Any])
 
-
-def _count(name: str, help: str, default: int | None = None) -> Callable[[F], F]:
-    return click.option(name, type=int, metavar="N", default=default, show_default=True, help=help)
+def _count(name: str, help: str, default: int | None = None) -> Decorator:
+    return option(name, int, "N", help, default=default)
 
 
 @tool(
@@ -64,57 +58,67 @@ def _count(name: str, help: str, default: int | None = None) -> Callable[[F], F]
 @stereo_options
 @click.option(
     "--codec",
-    type=click.Choice(CODECS),
-    default=EncodeOptions.codec,
+    type=click.Choice(codec_names()),
+    default=coding.EncodeOptions.codec,
     help="H.264, the default, or the scalable wavelet codec.",
 )
-@click.option(
+@option(
     "--profile",
-    type=click.Choice(PROFILES),
-    help="The H.264 profile.  [default: baseline; high for stereo, and with --gop unless --fmo]",
+    coding.PROFILES,
+    None,
+    "The H.264 profile.  [default: baseline; high for stereo, and with --gop unless --fmo]",
 )
-@click.option(
+@option(
     "--preset",
-    type=click.Choice(PRESETS),
-    default=EncodeOptions.preset,
-    show_default=True,
-    help="Slower presets need fewer bits for the same quality.",
+    coding.PRESETS,
+    None,
+    "Slower presets need fewer bits for the same quality.",
+    default=coding.EncodeOptions.preset,
 )
-@_count("--qp", f"Quantiser of the P pictures, from 0 (finest) to 51.  [default: {DEFAULT_QP}]")
+@_count(
+    "--qp", f"Quantiser of the P pictures, from 0 (finest) to 51.  [default: {coding.DEFAULT_QP}]"
+)
 @click.option("--bitrate", type=RATE, help="Mean bit rate in place of --qp: 64k, 1.5M or 64000.")
-@_count("--refs", "Reference pictures, up to 16.", EncodeOptions.refs)
+@_count("--refs", "Reference pictures, up to 16.", coding.EncodeOptions.refs)
 @_count("--gop", "Size of the temporal hierarchy, a power of two to 32.  [default: 1; mctf: 16]")
 @_count("--idr-period", "Make every Nth picture an IDR; 0: only the first.", 0)
 @_count("--slice-bytes", "Keep each slice within N bytes, unless one macroblock needs more.")
 @_count("--slice-mbs", "Keep each slice within N macroblocks.")
-@click.option("--fmo", type=click.Choice(FMO_MAPS), help="Spread macroblocks over slice groups.")
+@click.option(
+    "--fmo", type=click.Choice(coding.FMO_MAPS), help="Spread macroblocks over slice groups."
+)
 @_count("--slice-groups", "Groups of --fmo dispersed, interleaved or random, to 8.  [default: 2]")
 @click.option("--constrained-intra", is_flag=True, help="Predict intra only from intra.")
 @_count("--intra-refresh", "Heal the picture with a wave of intra columns every N pictures.")
-@click.option(
+@option(
     "--expect-loss",
-    type=PROBABILITY,
-    help="Code for the best picture after this share of the packets is lost: 0.05 or 5%.",
+    PROBABILITY,
+    None,
+    "Code for the best picture after this share of the packets is lost: 0.05 or 5%.",
 )
 @click.option("--spare-first", is_flag=True, help="Expect the first picture to arrive whole.")
 @_count("--spatial-layers", "Code N sizes, each half the next, up to 3.", 1)
 @_count("--fgs", "Add N quality layers that can be cut at any byte, up to 3. Best with --gop.", 0)
-@click.option(
+@option(
     "--snr-layer",
-    type=click.Choice(SNR_LAYERS),
-    help="Add a quality layer with adaptive weights, with thirds, or in the manner of H.263+.",
+    coding.SNR_LAYERS,
+    None,
+    "Add a quality layer with adaptive weights, with thirds, or in the manner of H.263+.",
 )
-@_count("--enh-qp", f"That layer's quantiser.  [default: the base's less {DEFAULT_ENH_QP_STEP}]")
-@click.option(
+@_count(
+    "--enh-qp", f"That layer's quantiser.  [default: the base's less {coding.DEFAULT_ENH_QP_STEP}]"
+)
+@option(
     "--target-psnr",
-    type=float,
-    metavar="DB",
-    help=f"mctf: the luma PSNR of every GOP.  [default: {DEFAULT_TARGET_PSNR:g}]",
+    float,
+    "DB",
+    f"mctf: the luma PSNR of every GOP.  [default: {coding.DEFAULT_TARGET_PSNR:g}]",
 )
-@click.option(
+@option(
     "--temporal-filter",
-    type=click.Choice(TEMPORAL_FILTERS),
-    help="mctf: 5/3 with overlapped blocks, or the paper's Haar.  [default: 5/3]",
+    coding.TEMPORAL_FILTERS,
+    None,
+    "mctf: 5/3 with overlapped blocks, or the paper's Haar.  [default: 5/3]",
 )
 @click.option("--recon", type=OUTPUT, metavar="FILE", help="Write the reconstruction, as Y4M.")
 @click.option("--copy", is_flag=True, help="Wrap an H.264 input without encoding it again.")
@@ -127,22 +131,25 @@ def main(
     copy: bool,
     recon: str | None,
     right: str | None,
-    **given: Any,
+    **values: Any,
 ) -> Summary:
     """Encode a clip as H.264 or with wavelets: Y4M, raw YUV, or anything that ffmpeg reads.
 
     The output is a .vts stream, or Annex B where its name ends in .264.
     """
     if copy:
-        _refuse([*given, *clip.keys() - {"fps"}, "recon", "right"], "--copy encodes nothing")
+        _refuse([*values, *clip.keys() - {"fps"}, "recon", "right"], "--copy encodes nothing")
         return _copy(source, output, capture, clip["fps"])
     _refuse(capture, "only --copy reads a capture")
     if recon:
         for name in filter(None, (source, right)):
             check_spared(name, recon)
-    if given["codec"] == "mctf":
-        _refuse(given.keys() - WAVELET_OPTIONS, "--codec mctf is not H.264")
-    options = EncodeOptions(**{name: value for name, value in given.items() if value is not None})
+    options = coding.EncodeOptions(
+        **{name: value for name, value in values.items() if value is not None}
+    )
+    usable = {name for row in CODECS if row.name == options.codec for name in row.options}
+    for name in filter(given, sorted(values.keys() - usable - {"codec"})):
+        raise options.refusal(name)  # even at its default
     if right is not None:
         options = options.with_right_view()
     video, stats = read_video(source, **clip), StreamStats()
@@ -158,7 +165,7 @@ def main(
 
 
 def _refuse(names: Iterable[str], reason: str) -> None:
-    if name := next(filter(was_given, sorted(names)), None):
+    if name := next(filter(given, sorted(names)), None):
         raise OptionError(f"{reason}, so --{name.replace('_', '-')} cannot apply; leave it out")
 
 

@@ -6,9 +6,9 @@ from typing import Any
 import click
 
 from vtools.cli.base import Summary, tool
-from vtools.cli.capture_options import CaptureOptions, capture_options
+from vtools.cli.input_options import CaptureOptions, capture_options
 from vtools.cli.messages import stream_progress
-from vtools.cli.options import FPS, INPUT, RATE, SIZE, input_argument, output_option
+from vtools.cli.options import FPS, INPUT, RATE, SIZE, input_argument, option, output_option
 from vtools.container.records import Record
 from vtools.container.stats import StreamStats, measure
 from vtools.errors import OptionError
@@ -40,28 +40,28 @@ _ROW = "{:>5}  {:>7}  {:>8}  {:>7}  {:>9}  {:>8}  {:>10}\n"
 @click.option("--list", "list_points", is_flag=True, help="List the operating points and rates.")
 @click.option("--spatial", type=_LAYER_ID, metavar="D", help="Keep spatial layers 0 to D.")
 @click.option("--temporal", type=_LAYER_ID, metavar="T", help="Keep temporal layers 0 to T.")
-@click.option(
-    "--quality", type=float, metavar="Q", help="Keep quality layers 0 to Q; 1.5 halves layer 2."
-)
+@option("--quality", float, "Q", "Keep quality layers 0 to Q; 1.5 halves layer 2.")
 @click.option("--view", type=click.Choice(VIEWS), help="Keep only the left view.")
 @click.option("--max-size", type=SIZE, metavar="WxH", help="Keep no size larger than this.")
 @click.option("--bitrate", type=RATE, help="Cut each GOP to this rate, such as 300k.")
-@click.option(
+@option(
     "--bandwidth",
-    type=INPUT,
-    metavar="FILE",
-    help="Cut each GOP to a rate that changes: lines of `seconds kbit/s`, or a Mahimahi trace.",
+    INPUT,
+    "FILE",
+    "Cut each GOP to a rate that changes: lines of `seconds kbit/s`, or a Mahimahi trace.",
 )
-@click.option(
+@option(
     "--adapt",
-    type=click.Choice(ADAPTATIONS),
-    help="What may give way, in this order: quality, time, size.  [default: qts]",
+    ADAPTATIONS,
+    None,
+    "What may give way, in this order: quality, time, size.  [default: qts]",
 )
 @click.option("--min-fps", type=FPS, metavar="F", help="The lowest frame rate to adapt to.")
-@click.option(
+@option(
     "--format",
-    type=click.Choice(list(WRITERS)),
-    help="All but vts hold only the H.264 that arrived.  [default: by -o x.264, x.rtp or x.pcap]",
+    click.Choice(list(WRITERS)),
+    None,
+    "All but vts hold only the H.264 that arrived.  [default: by -o x.264, x.rtp or x.pcap]",
 )
 @capture_options
 def main(
@@ -77,8 +77,6 @@ def main(
     With no bound, every layer passes.
     """
     options = ExtractOptions(**choices)
-    if source == options.bandwidth == "-":
-        raise OptionError("the stream and --bandwidth are both standard input; name a file for one")
     gops: list[GopReport] = []
     kept = extract_layers(
         stream_progress(read_stream(source, **capture)), options, on_gop=gops.append

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from vtools.cli.base import Summary, to_json, tool
-from vtools.cli.capture_options import CaptureOptions, capture_options
+from vtools.cli.input_options import CaptureOptions, capture_options
 from vtools.cli.messages import stream_progress
 from vtools.cli.options import input_argument, output_option
 from vtools.container.describe import describe_packet, describe_stream

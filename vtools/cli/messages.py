@@ -26,7 +26,7 @@ _LOG = logging.getLogger("vtools")
 _CLEAR_LINE = "\r\x1b[K"
 
 
-def say(tool: str, message: str) -> None:
+def print_message(tool: str, message: str) -> None:
     """Write one line in one piece, so that the tools of a pipeline never mix theirs."""
     if sys.stderr is not None:
         with suppress(OSError):
@@ -41,7 +41,7 @@ class _Handler(logging.Handler):
         self._tool = tool
 
     def emit(self, record: logging.LogRecord) -> None:
-        say(self._tool, record.getMessage())
+        print_message(self._tool, record.getMessage())
 
 
 @contextmanager
@@ -65,7 +65,7 @@ def progress(frames: Iterable[T], total: int | None = None) -> Iterator[T]:
 
 
 def stream_progress(records: Iterable[Record]) -> Iterator[Record]:
-    """The same as `progress`, for a stream of records."""
+    """Pass records through, counting their frames in a progress bar where one should be drawn."""
     header, rest = split_header(records)
     yield header
     if _draws_progress():

@@ -12,6 +12,9 @@ import click
 from vtools import units
 from vtools.errors import OptionError
 
+Command = Callable[..., Any]
+Decorator = Callable[[Command], Command]
+
 # The checks of existence and permission are left to the opening, whose failure exits with 1.
 INPUT = click.Path(readable=False, allow_dash=True)
 OUTPUT = click.Path(readable=False, allow_dash=True)
@@ -46,6 +49,12 @@ output_option = click.option(
     default="-",
     help="Where to write.  [default: standard output]",
 )
+
+
+def option(name: str, kind: Any, metavar: str | None, help: str, **more: Any) -> Decorator:
+    """An option that takes a value. A tuple is a choice among its items."""
+    kind = click.Choice(kind) if isinstance(kind, tuple) else kind
+    return click.option(name, type=kind, metavar=metavar, help=help, show_default=True, **more)
 
 
 def given(name: str) -> bool:

@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from vtools.cli.base import Summary, to_json, tool
-from vtools.cli.clip_options import ClipOptions, clip_options
+from vtools.cli.input_options import ClipOptions, clip_options
 from vtools.cli.messages import progress
 from vtools.cli.options import INPUT, OUTPUT, output_option
 from vtools.cli.stereo_options import read_view, stereo_options

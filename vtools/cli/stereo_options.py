@@ -1,28 +1,18 @@
 """The options that say where a source's second view is."""
 
-from collections.abc import Callable
-from typing import TypeVar
-
-import click
-
-from vtools.cli.clip_options import ClipOptions
-from vtools.cli.options import INPUT
+from vtools.cli.input_options import ClipOptions
+from vtools.cli.options import INPUT, Command, option
 from vtools.errors import OptionError
 from vtools.video.frame import Video
 from vtools.video.read import read_video
 from vtools.video.stereo import as_stereo
 
-T = TypeVar("T")
 
-
-def stereo_options(command: Callable[..., T]) -> Callable[..., T]:
-    click.option(
-        "--stereo",
-        type=click.Choice(("sbs", "tab")),
-        help="The source holds two views: side by side, or top and bottom; left first.",
-    )(command)
-    help = "The right view of a stereo pair; the source is the left."
-    return click.option("--right", type=INPUT, metavar="FILE", help=help)(command)
+def stereo_options(command: Command) -> Command:
+    packed = "The source holds two views: side by side, or top and bottom; left first."
+    option("--stereo", ("sbs", "tab"), None, packed)(command)
+    apart = "The right view of a stereo pair; the source is the left."
+    return option("--right", INPUT, "FILE", apart)(command)
 
 
 def read_view(

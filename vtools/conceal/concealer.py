@@ -2,30 +2,25 @@
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import fields
-from threading import Lock
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from vtools.conceal.names import (
-    DEFAULT,
-    FROM_BELOW,
-    METHODS,
-    NAMES,
-    WEIGH_LOWER_LAYER,
-    WITHOUT_REFERENCE,
-)
-from vtools.conceal.options import Options
+from vtools.conceal.options import ConcealOptions
 from vtools.conceal.plugin import OwnMethod, as_method, load_function
+from vtools.conceal.table import DEFAULT, METHODS, NAMES, WEIGH_LOWER_LAYER, load_method
 from vtools.errors import OptionError
 
 if TYPE_CHECKING:
+    from vtools.conceal.damage import Method
     from vtools.h264.picture import Picture
 
 
 class Concealer:
-    def __init__(self, method: str | OwnMethod = DEFAULT, options: Options | None = None) -> None:
+    def __init__(
+        self, method: str | OwnMethod = DEFAULT, options: ConcealOptions | None = None
+    ) -> None:
         """`method` is a name from the table, `file.py:function`, or such a function itself."""
         self.name = method if isinstance(method, str) else getattr(method, "__name__", "own")
         self.tracks_corruption = False
@@ -33,39 +28,41 @@ class Concealer:
         if isinstance(method, str) and method in METHODS:
             entry = METHODS[method]
             self.tracks_corruption = entry.tracks_corruption
-            self._load, self._needs_reference = entry.load, entry.needs_reference
+            self._load: Callable[[], Method]
+            self._load, self._needs_reference = partial(load_method, method), entry.needs_reference
         else:
             own = as_method(_own_function(method))
             self._load, self._needs_reference = lambda: own, True
-        self._options = options or Options()
-        self._lock = Lock()
-        self.paths: Counter[str] = Counter()
-        """The macroblocks concealed so far, by the way in which they were filled."""
+        self._options = options or ConcealOptions()
 
-    def __call__(self, picture: Picture, *, from_below: bool = False) -> None:
-        """Fill the lost macroblocks. The received ones must be reconstructed and deblocked.
+    def __call__(self, picture: Picture, *, from_below: bool = False) -> dict[str, int]:
+        """Fill the lost macroblocks, and count them by path. The others must be deblocked.
 
         With `from_below`, they start as the lower layer, and stay so under a method for one layer.
         """
-        from vtools.conceal.damage import Damage  # a run without loss never pays for it
+        from vtools.conceal.damage import Damage  # a run without loss never pays for these
+        from vtools.conceal.fill import lower_layer
 
         damage = Damage(picture, self._options)
         stranded = self._needs_reference and not picture.references
         if picture.lower_layer and (from_below or stranded):
-            paths = FROM_BELOW.load()(damage)
+            paths = lower_layer.conceal(damage)
             if not (stranded or self._single_layer):
                 paths = self._load()(damage)
         elif picture.other_view and stranded:
-            paths = METHODS["stereo"].load()(damage)
+            paths = load_method("stereo")(damage)
+        elif stranded:
+            from vtools.conceal.fill import spatial
+
+            paths = spatial.conceal(damage)
         else:
-            paths = (WITHOUT_REFERENCE.load if stranded else self._load)()(damage)
-        with self._lock:  # each layer conceals in a thread of its own
-            self.paths += Counter({path: int(where.sum()) for path, where in paths.items()})
+            paths = self._load()(damage)
+        return {path: int(where.sum()) for path, where in paths.items() if where.any()}
 
 
-def options_for(method: str | OwnMethod, constants: Mapping[str, Any]) -> Options:
+def options_for(method: str | OwnMethod, constants: Mapping[str, Any]) -> ConcealOptions:
     """The options with these constants, each of which the method must have a use for."""
-    known = [field.name for field in fields(Options)]
+    known = [field.name for field in fields(ConcealOptions)]
     for constant in constants:
         if constant not in known:
             raise OptionError(f"'{constant}' is no constant; choose from {', '.join(known)}")
@@ -75,7 +72,7 @@ def options_for(method: str | OwnMethod, constants: Mapping[str, Any]) -> Option
                 f"{method} has no {constant.replace('_', ' ')}; leave it out, or conceal with "
                 + " or ".join(users)
             )
-    return Options(**constants)
+    return ConcealOptions(**constants)
 
 
 def _own_function(method: str | OwnMethod) -> OwnMethod:

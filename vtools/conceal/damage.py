@@ -6,14 +6,11 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from vtools.conceal.filling import blank_lost, predict_macroblocks
-from vtools.conceal.options import Options
+from vtools.conceal.fill.temporal import blank_lost, predict_macroblocks
+from vtools.conceal.options import ConcealOptions
 from vtools.h264.picture import Picture, Reference
 from vtools.jit import pointer
-from vtools.video.frame import Frame
-
-Mask = NDArray[np.bool_]
-"""One flag a macroblock, by row and column."""
+from vtools.video.frame import Frame, Mask, Plane
 
 Paths = Mapping[str, Mask]
 """Which macroblocks were filled in which way."""
@@ -22,20 +19,22 @@ Paths = Mapping[str, Mask]
 class Damage:
     """The lost macroblocks start grey and without motion, whatever the buffers held."""
 
-    def __init__(self, picture: Picture, options: Options) -> None:
+    def __init__(self, picture: Picture, options: ConcealOptions) -> None:
         blank_lost(picture.data)
         self.picture = picture
         """For kernels. The rest needs only numpy."""
         self.options = options
-        self.samples = _samples_of(picture)
+        self.frame = picture.frame
+        """The picture's number in the source, from 0 in display order."""
+        self.samples = Frame(picture.y, picture.u, picture.v)
         """To be filled in place. The planes cover whole macroblocks."""
         self.lost: Mask = picture.lost
-        self.references = [_samples_of(reference) for reference in picture.references]
+        self.references = [_read_only(reference) for reference in picture.references]
         """Nearest first."""
         self.distances = [(picture.poc - reference.poc) / 2 for reference in picture.references]
         """How far back each lies on display, as half the difference of picture order counts."""
-        self.lower_layer = _samples_of(picture.lower_layer) if picture.lower_layer else None
-        self.other_view = _samples_of(picture.other_view) if picture.other_view else None
+        self.lower_layer = _read_only(picture.lower_layer) if picture.lower_layer else None
+        self.other_view = _read_only(picture.other_view) if picture.other_view else None
 
     @property
     def vectors(self) -> NDArray[np.int16]:
@@ -74,5 +73,9 @@ class Damage:
 Method = Callable[[Damage], Paths]
 
 
-def _samples_of(picture: Picture) -> Frame:
-    return Frame(picture.y, picture.u, picture.v)
+def _read_only(picture: Picture) -> Frame:
+    """Later pictures are predicted from these samples too."""
+    planes: list[Plane] = [plane.view() for plane in (picture.y, picture.u, picture.v)]
+    for plane in planes:
+        plane.flags.writeable = False
+    return Frame(*planes)

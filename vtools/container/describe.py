@@ -1,15 +1,16 @@
 """What a stream holds and how it was made, as plain data."""
 
 import os
-from collections.abc import Iterable
 from typing import Any
 
-from vtools.container.records import Packet, Record
+from vtools.checks import checked
+from vtools.container.records import Packet, Records
 from vtools.container.stats import StreamStats
 from vtools.container.writer import write_vts
 
 
-def describe_stream(records: Iterable[Record]) -> dict[str, Any]:
+@checked
+def describe_stream(records: Records) -> dict[str, Any]:
     """Read a whole stream and return what `vt-info --json` prints (docs/commands.md)."""
     stats = StreamStats()
     with open(os.devnull, "wb") as nowhere:

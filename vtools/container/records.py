@@ -5,11 +5,12 @@
 Only packets cross a channel. The others stand for out-of-band signalling.
 """
 
-from collections.abc import Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
+from vtools.checks import Remedy
 from vtools.video.format import VideoFormat
 
 
@@ -31,7 +32,6 @@ class Layer(NamedTuple):
         return all(id_ <= bound for id_, bound in zip(self, top, strict=True))
 
 
-CODECS = ("h264", "mctf")
 BASE = Layer()
 RIGHT = Layer(view=1)
 WHOLE = 1_000_000
@@ -106,6 +106,14 @@ class Gop:
     shares: Mapping[Layer, int] = field(default_factory=dict)
     """What is left of each layer that extraction has cut short, out of WHOLE."""
 
+    def missing(self, seen: Container[int]) -> list[int]:
+        """The frames that were sent, and of which not even a lost packet was `seen`."""
+        base = (total for layer, total in self.layers.items() if layer.is_base and not layer.view)
+        if sum(total.pictures for total in base) != self.frames:
+            return []  # some were extracted, and nothing says which
+        frames = range(self.first_frame, self.first_frame + self.frames)
+        return [frame for frame in frames if frame not in seen]
+
 
 @dataclass(slots=True)
 class Packet:
@@ -157,3 +165,6 @@ class End:
 
 
 Record = Header | History | ParameterSet | Gop | Packet | End
+Unit = Packet | ParameterSet
+"""A record that holds coded data."""
+Records = Annotated[Iterable[Record], Remedy("pass the records from vtools.read_stream or encode")]

@@ -4,7 +4,17 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from vtools.container.records import End, Gop, Header, History, Layer, Packet, ParameterSet, Record
+from vtools.container.records import (
+    BASE,
+    End,
+    Gop,
+    Header,
+    History,
+    Layer,
+    Packet,
+    ParameterSet,
+    Record,
+)
 
 
 @dataclass(slots=True)
@@ -38,33 +48,36 @@ class StreamStats:
         self.lost_bytes = 0
         self.loss_bursts = 0
         self.parity_bytes = 0
+        self._layer, self._frame, self._totals = BASE, -1, LayerStats()
+        self._last_frames: dict[Layer, int] = {}
+        self._in_burst = False
 
     def watch(self, records: Iterable[Record]) -> Iterator[Record]:
         """Pass records through, counting them."""
-        layer, frame, totals = None, None, LayerStats()
-        last_frames: dict[Layer, int] = {}
-        in_burst = False
         for record in records:
-            if isinstance(record, Packet):
-                if record.frame != frame or record.layer != layer:
-                    layer, frame = record.layer, record.frame
-                    totals = self.layers[layer]
-                    totals.pictures += last_frames.get(layer) != frame
-                    last_frames[layer] = frame
-                    self.frames = max(self.frames, frame + 1)
-                size = record.size
-                totals.packets += 1
-                totals.payload_bytes += size
-                if size > self.largest_packet:
-                    self.largest_packet = size
-                if record.payload is None:
-                    totals.packets_lost += 1
-                    self.lost_bytes += size
-                    self.loss_bursts += not in_burst
-                in_burst = record.payload is None
-            else:
-                self._count_control(record)
+            self.add(record)
             yield record
+
+    def add(self, record: Record) -> None:
+        if not isinstance(record, Packet):
+            self._count_control(record)
+            return
+        if record.frame != self._frame or record.layer != self._layer:
+            layer, frame = self._layer, self._frame = record.layer, record.frame
+            self._totals = self.layers[layer]
+            self._totals.pictures += self._last_frames.get(layer) != frame
+            self._last_frames[layer] = frame
+            self.frames = max(self.frames, frame + 1)
+        size, totals = record.size, self._totals
+        totals.packets += 1
+        totals.payload_bytes += size
+        if size > self.largest_packet:
+            self.largest_packet = size
+        if record.payload is None:
+            totals.packets_lost += 1
+            self.lost_bytes += size
+            self.loss_bursts += not self._in_burst
+        self._in_burst = record.payload is None
 
     def _count_control(self, record: Record) -> None:
         match record:

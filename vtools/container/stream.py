@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, count
 
 from vtools.container.records import (
     End,
@@ -12,41 +12,48 @@ from vtools.container.records import (
     Layer,
     LayerTotal,
     Packet,
-    ParameterSet,
     Record,
+    Unit,
 )
 from vtools.errors import DataError
 
 
+class Assembler:
+    """Summarises each GOP, and numbers the packets."""
+
+    def __init__(self) -> None:
+        self.frames = 0
+        self._sequence = count()
+
+    def add(self, *gops: Sequence[Unit]) -> list[Record]:
+        """Each GOP holds, in decoding order, all data of a run of frames."""
+        records: list[Record] = []
+        for units in gops:
+            if packets := [unit for unit in units if isinstance(unit, Packet)]:
+                records.append(summary := summarise(packets))
+                self.frames = max(self.frames, summary.first_frame + summary.frames)
+            records += (
+                replace(unit, sequence=next(self._sequence)) if isinstance(unit, Packet) else unit
+                for unit in units
+            )
+        return records
+
+
 def assemble(
     header: Header,
-    gops: Iterable[Sequence[Packet | ParameterSet]],
+    gops: Iterable[Sequence[Unit]],
     history: History | None = None,
     *,
     length_known: bool = True,
 ) -> Iterator[Record]:
-    """Make a whole stream from a coder's output: summarise each GOP and number the packets.
-
-    Each item of `gops` holds, in decoding order, all data of a run of frames. It is asked for
-    only after the header is out. `length_known` is false for a foreign stream, where the last
-    frame seen need not be the source's last.
-    """
+    """A whole stream. `length_known` is false where the source's last frames may be missing."""
     yield header
     if history is not None:
         yield history
-    sequence = frames = 0
+    assembler = Assembler()
     for units in gops:
-        if packets := [unit for unit in units if isinstance(unit, Packet)]:
-            summary = summarise(packets)
-            frames = max(frames, summary.first_frame + summary.frames)
-            yield summary
-        for unit in units:
-            if isinstance(unit, Packet):
-                yield replace(unit, sequence=sequence)
-                sequence += 1
-            else:
-                yield unit
-    yield End(frames if length_known else None)
+        yield from assembler.add(units)
+    yield End(assembler.frames if length_known else None)
 
 
 def summarise(packets: Sequence[Packet]) -> Gop:

@@ -5,6 +5,7 @@ from bisect import bisect_right
 from collections.abc import Iterable
 from itertools import accumulate, pairwise
 
+from vtools.checks import checked
 from vtools.errors import OptionError
 
 
@@ -14,6 +15,7 @@ class Bandwidth:
     The last holds for ever, unless the steps start again after `period` seconds.
     """
 
+    @checked
     def __init__(self, steps: Iterable[tuple[float, float]], period: float | None = None) -> None:
         self.steps = [(float(time), float(rate)) for time, rate in steps]
         self.period = period

@@ -16,7 +16,7 @@ class HeldGop:
     units: list[Packet | ParameterSet]
 
     def parameter_bytes(self, temporal: int) -> int:
-        """Those of the temporal layers up to this one."""
+        """The parameter sets' bytes in the temporal layers up to this one."""
         sets = (unit for unit in self.units if isinstance(unit, ParameterSet))
         return sum(len(each.payload) for each in sets if each.layer.temporal <= temporal)
 

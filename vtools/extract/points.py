@@ -1,10 +1,10 @@
 """The operating points of a stream, and their rates."""
 
-from collections.abc import Iterable
 from itertools import product
 from typing import NamedTuple
 
-from vtools.container.records import Header, Layer, Record
+from vtools.checks import checked
+from vtools.container.records import Header, Layer, Records
 from vtools.container.stats import StreamStats, measure
 from vtools.errors import DataError
 
@@ -22,7 +22,8 @@ class OperatingPoint(NamedTuple):
     kbps: float
 
 
-def operating_points(records: Iterable[Record]) -> list[OperatingPoint]:
+@checked
+def operating_points(records: Records) -> list[OperatingPoint]:
     """Read a whole stream, and list what can be extracted from it, lowest layers first."""
     return points_of(measure(records))
 

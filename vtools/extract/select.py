@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
+from vtools.checks import checked
 from vtools.container.records import (
     WHOLE,
     Gop,
@@ -16,6 +17,7 @@ from vtools.container.records import (
     Packet,
     ParameterSet,
     Record,
+    Records,
 )
 from vtools.container.stream import split_header, split_history
 from vtools.errors import OptionError
@@ -32,8 +34,9 @@ _FPS_TOLERANCE = 0.995  # so that 14.985 frames/s pass for 15
 _log = logging.getLogger(__name__)
 
 
+@checked
 def extract_layers(
-    records: Iterable[Record],
+    records: Records,
     options: ExtractOptions | None = None,
     *,
     on_gop: Callable[[GopReport], None] | None = None,
@@ -86,8 +89,8 @@ def _bounds(header: Header, options: ExtractOptions) -> dict[str, Any]:
         spatial = fitting[-1] if spatial is None else min(spatial, fitting[-1])
     given = {
         "view": 0 if options.view else None,
-        "spatial": None if spatial is None else int(spatial),
-        "temporal": None if options.temporal is None else int(options.temporal),
+        "spatial": spatial,
+        "temporal": options.temporal,
         "quality": None if quality is None else float(quality) if quality % 1 else int(quality),
     }
     return {name: bound for name, bound in given.items() if bound is not None}

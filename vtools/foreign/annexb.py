@@ -5,7 +5,7 @@ from typing import BinaryIO
 
 from vtools.container.records import Record
 from vtools.files import read_available
-from vtools.foreign.packetise import packetise
+from vtools.foreign.pictures.packetise import packetise
 from vtools.h264.syntax.nal import START_CODE
 
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import BinaryIO
 
+from vtools.checks import checked
 from vtools.container.layout import MAGIC
 from vtools.container.reader import read_vts
 from vtools.container.records import Record
@@ -19,6 +20,7 @@ _ANNEX_B = re.compile(rb"\0{2,}(\x01[\x01-\x17\x21-\x37\x41-\x57\x61-\x77]|\0{60
 _RTP_DUMP = re.compile(rb"(?s)...[\0-\x07](\xff{4}[\x80-\xbf]|....[\x80-\xbf].{7}\x12\x34\x56\x78)")
 
 
+@checked
 def read_stream(
     source: Location, *, flow: int | str | None = None, sdp: Location | None = None
 ) -> Iterator[Record]:
@@ -51,7 +53,7 @@ def _read(file: BinaryIO, head: bytes, name: str) -> Iterator[Record]:
         return read_vts(file, name)
     if not (signatures.MP4.match(head) or signatures.OTHER_MOVIE.match(head)):
         if _RTP_DUMP.match(head):
-            from vtools.foreign.rtp_dump import read_rtp_dump
+            from vtools.foreign.rtp.jm_dump import read_rtp_dump
 
             return read_rtp_dump(file, name)
         if _ANNEX_B.match(head):
@@ -63,6 +65,6 @@ def _read(file: BinaryIO, head: bytes, name: str) -> Iterator[Record]:
         head, file = peek(file, signatures.TRANSPORT_STREAM_SNIFF_SIZE)
         if not signatures.TRANSPORT_STREAM.match(head):
             raise DataError(f"{name} is neither .vts nor H.264; make a stream of it with vt-encode")
-    from vtools.foreign.movie import read_movie
+    from vtools.foreign.movie.read import read_movie
 
     return read_movie(file, head, name)

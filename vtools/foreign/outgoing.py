@@ -3,18 +3,16 @@
 import logging
 from collections.abc import Iterable, Iterator
 
-from vtools.container.records import Gop, Header, Packet, ParameterSet, Record
+from vtools.container.records import Gop, Header, Packet, ParameterSet, Record, Unit
 from vtools.errors import OptionError
 from vtools.h264.syntax.nal import NalType, nal_unit_type
 
 _LOG = logging.getLogger(__name__)
 
-Units = list[Packet | ParameterSet]
-
 
 def h264_pictures(
     header: Header, records: Iterable[Record], format: str
-) -> Iterator[tuple[int, Units]]:
+) -> Iterator[tuple[int, list[Unit]]]:
     """Each frame's number and units, in decoding order. Lost packets are among them.
 
     Parameter sets go with the picture that follows them. `format` is the output's, for messages.
@@ -23,8 +21,8 @@ def h264_pictures(
         raise OptionError(f"{format} carries H.264 and this stream is {header.codec}; write .vts")
     if header.parameters.keys() & {"flipped", "rotation", "hidden"}:
         _LOG.warning(f"the {format} output lacks the movie's rotation and edit list; .vts has them")
-    picture: Units = []
-    ahead: Units = []
+    picture: list[Unit] = []
+    ahead: list[Unit] = []
     frame, left_out = 0, False
     for record in records:
         if picture and (
@@ -32,7 +30,7 @@ def h264_pictures(
         ):
             yield frame, picture
             picture = []
-        if not isinstance(record, Packet | ParameterSet):
+        if not isinstance(record, Unit):
             continue
         if not record.layer.is_base:
             left_out = True

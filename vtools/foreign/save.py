@@ -4,7 +4,8 @@ import os
 from collections.abc import Iterable
 from typing import BinaryIO
 
-from vtools.container.records import Packet, Record
+from vtools.checks import checked
+from vtools.container.records import Packet, Record, Records
 from vtools.container.stream import split_header
 from vtools.container.writer import write_vts
 from vtools.errors import OptionError
@@ -20,7 +21,8 @@ _OTHER_EXTENSIONS = (".mp4", ".mkv", ".mov", ".ts", ".pcapng", ".y4m", ".yuv")
 _LONG_START_CODE = b"\0" + START_CODE
 
 
-def write_stream(records: Iterable[Record], target: Location, format: str | None = None) -> int:
+@checked
+def write_stream(records: Records, target: Location, format: str | None = None) -> int:
     """Write a stream to a path, an open file or `-`, and return its size in bytes.
 
     `format` is "vts", "annexb", "rtp" or "pcap". By default a name such as x.264 decides, and
@@ -61,7 +63,7 @@ def _write_annexb(records: Iterable[Record], file: BinaryIO) -> int:
 
 
 def _write_rtp_dump(records: Iterable[Record], file: BinaryIO) -> int:
-    from vtools.foreign.rtp_dump import write_rtp_dump
+    from vtools.foreign.rtp.jm_dump import write_rtp_dump
 
     return write_rtp_dump(records, file)
 

@@ -24,6 +24,7 @@ from vtools.h264.syntax.reference_syntax import PredWeightTable
 from vtools.h264.syntax.scaling import SentLists, resolve_scaling_lists
 from vtools.h264.syntax.slice_header import B_SLICE, SliceHeader
 from vtools.jit import pointer
+from vtools.video.frame import Mask
 
 _serials = itertools.count(1)
 
@@ -37,7 +38,7 @@ class Reference(NamedTuple):
 
 
 class Picture:
-    """It is costly to allocate, so it is `reset` and used again."""
+    """A picture is costly to allocate, so it is `reset` and used again."""
 
     def __init__(self, mb_width: int, mb_height: int) -> None:
         self.mb_width, self.mb_height = mb_width, mb_height
@@ -55,6 +56,8 @@ class Picture:
         """Start a new picture here, with every macroblock lost."""
         self.serial = next(_serials)
         self.poc = self.data.poc = poc
+        self.frame = 0
+        """The place in the source, in display order."""
         self.data.has_list1 = False
         self.slice_ids.fill(0)
         self.references: list[Picture] = []
@@ -71,8 +74,8 @@ class Picture:
         self._settings_index: dict[SliceSettings, int] = {}
 
     @property
-    def lost(self) -> NDArray[np.bool_]:
-        lost: NDArray[np.bool_] = self.slice_ids == 0
+    def lost(self) -> Mask:
+        lost: Mask = self.slice_ids == 0
         return lost
 
     def extend_borders(self) -> None:
@@ -104,9 +107,9 @@ class Picture:
         for index, references in enumerate(lists):
             target.sizes[index] = len(references)
             target.view("slots")[index, : len(references)] = [*map(self.slot_of, references)]
-        target.inherits = self.lower_layer is not None
+        target.has_override = self.lower_layer is not None
         if self.lower_layer:
-            target.lower_layer = self.lower_layer.data
+            target.motion_override = self.lower_layer.data
         if lists[1]:
             target.colocated = lists[1][0].picture.data
             target.spatial_direct = header.direct_spatial_mv_pred_flag

@@ -132,9 +132,7 @@ def _toolchain() -> bytes:
 @functools.cache
 def _scan(path: str) -> tuple[bytes, list[str]]:
     """Return a source file's digest, and the files of ours that it imports."""
-    with open(path, "rb") as file:
-        source = file.read()
-    imports = []
+    source, imports = Path(path).read_bytes(), []
     for module, names in _IMPORT.findall(source):
         base = os.path.join(_ROOT, *module.decode().split("."))
         if os.path.isfile(base + ".py"):

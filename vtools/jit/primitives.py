@@ -145,6 +145,10 @@ def local(struct: type[T]) -> T:
     """Reserve an uninitialised struct until the kernel returns."""
 
 
+def enclosing(first: object, struct: type[T]) -> T:
+    """Return the struct whose first field `first` is. That is how one struct extends another."""
+
+
 def copy(target: T, source: T, count: int = 1) -> None:
     """Copy a struct, or `count` elements between pointers. The two must not overlap."""
 

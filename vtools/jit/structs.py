@@ -39,7 +39,7 @@ def dtype_of(element: Any) -> np.dtype[Any]:
     return dtype
 
 
-class Field:
+class Member:
     """One member: a `value`, an `array`, a `pointer` or a `reference`, of `element`."""
 
     def __init__(self, name: str, annotation: Any, declaration: Any) -> None:
@@ -49,11 +49,8 @@ class Field:
             self.element = annotation
             self.kind = "reference" if declaration is _REFERENCE else "value"
         elif isinstance(declaration, _Array):
-            self.element, self.kind, self.shape = (
-                get_args(annotation)[0],
-                "array",
-                declaration.shape,
-            )
+            self.element, self.kind = get_args(annotation)[0], "array"
+            self.shape = declaration.shape
         else:
             self.element, self.kind = get_args(annotation)[0], "pointer"
         self._nested = is_struct(self.element)
@@ -113,11 +110,11 @@ class Struct:
     """
 
     dtype: ClassVar[np.dtype[np.void]]
-    fields: ClassVar[dict[str, Field]]
+    fields: ClassVar[dict[str, Member]]
 
     def __init_subclass__(cls) -> None:
         cls.fields = {
-            name: Field(name, annotation, vars(cls).get(name))
+            name: Member(name, annotation, vars(cls).get(name))
             for name, annotation in inspect.get_annotations(cls, eval_str=True).items()
         }
         for name, field in cls.fields.items():

@@ -16,7 +16,11 @@ def enlarge(target: Picture, samples: Picture) -> None:
 
 @kernel
 def enlarge_motion(target: PictureData, lower: PictureData) -> None:
-    """Make a macroblock of each quadrant. Both layers have the same lists, so ref_idx stays."""
+    """Make a macroblock of each quadrant. Both layers have the same lists, so ref_idx stays.
+
+    Where the layer below had to send its motion, the neighbours did not predict it there, and will
+    not here. So this is the `motion_override` of skipped and direct macroblocks.
+    """
     for slot in range(MAX_SLOTS):
         target.slots[slot].poc = lower.slots[slot].poc
     for mb_y in range(target.mb_height):

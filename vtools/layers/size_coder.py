@@ -3,13 +3,12 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from vtools.container.records import Layer, Packet, ParameterSet
-from vtools.encode_options import EncodeOptions
+from vtools.coding.options import EncodeOptions
+from vtools.container.records import Layer, Packet, ParameterSet, Unit
 from vtools.h264.encoder.layer_coder import LayerCoder
 from vtools.h264.encoder.parameter_sets import make_pps, make_sps, make_subset_sps
 from vtools.h264.encoder.picture_coder import SearchablePicture
 from vtools.h264.encoder.plan import Plan
-from vtools.h264.encoder.sequence import Unit
 from vtools.h264.syntax.mvc import MVC_HEADER_BYTES
 from vtools.layers.anchors import Anchors
 from vtools.layers.fgs.encoder import FgsEncoder
@@ -34,7 +33,7 @@ class CodedSize(NamedTuple):
     picture: SearchablePicture
     """The reconstruction from all quality layers."""
     unrefined: SearchablePicture | None
-    """The same at quality 0, unless that depends on which quality layers a decoder has."""
+    """The reconstruction at quality 0, unless it depends on which quality layers a decoder has."""
 
 
 class SizeCoder:
@@ -59,9 +58,9 @@ class SizeCoder:
         factor = (_KEY_LAMBDA if is_key else _OTHER_LAMBDA)[self._options.fgs]
         if below and not is_key:
             factor = min(factor, _UPPER_LAMBDA)
-        fineness = plan.fineness._replace(bit_cost=factor * plan.fineness.bit_cost)
+        cascade = plan.cascade._replace(lambda_mode=factor * plan.cascade.lambda_mode)
         slices, picture = self._coder.code(
-            plan._replace(fineness=fineness),
+            plan._replace(cascade=cascade),
             qp,
             self._enlarge(below, plan.temporal),
             stand_in=self._anchors.of if is_key else None,

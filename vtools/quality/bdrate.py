@@ -9,6 +9,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 from numpy.typing import NDArray
 
+from vtools.checks import checked
 from vtools.errors import DataError
 
 _DEGREE = 3
@@ -17,6 +18,7 @@ _DEGREE = 3
 Curve = Iterable[tuple[float, float]]
 
 
+@checked
 def bd_rate(anchor: Curve, test: Curve) -> float:
     """How much more rate `test` needs than `anchor` for the same quality, in percent.
 

@@ -4,13 +4,14 @@ import logging
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import zip_longest
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
+from vtools.checks import Remedy, checked
 from vtools.errors import DataError
 from vtools.quality.psnr import mean_squared_error, psnr
 from vtools.quality.ssim import ssim as plane_ssim
 from vtools.units import plural
-from vtools.video.frame import Video
+from vtools.video.frame import Clip
 
 log = logging.getLogger(__name__)
 
@@ -47,7 +48,8 @@ class ClipScore:
     ssim_y: float | None
 
 
-def compare(reference: Video, decoded: Video, *, ssim: bool = False) -> Iterator[FrameScore]:
+@checked
+def compare(reference: Clip, decoded: Clip, *, ssim: bool = False) -> Iterator[FrameScore]:
     """Score each pair of frames. The clips must agree in size and in length."""
     sizes = [f"{video.format.width}x{video.format.height}" for video in (reference, decoded)]
     if sizes[0] != sizes[1]:
@@ -71,7 +73,10 @@ def compare(reference: Video, decoded: Video, *, ssim: bool = False) -> Iterator
         yield FrameScore(index, psnr(y), psnr(u), psnr(v), y, u, v, similarity)
 
 
-def summarise(scores: Iterable[FrameScore]) -> ClipScore:
+@checked
+def summarise(
+    scores: Annotated[Iterable[FrameScore], Remedy("pass what vtools.compare gives")],
+) -> ClipScore:
     """Reduce the scores of frames to the score of their clip, in one pass."""
     frames, worst = 0, None
     y = u = v = mse = similarity = 0.0

@@ -16,7 +16,7 @@ from typing import Any, cast
 import click
 
 from vtools.cli.base import Summary, explain
-from vtools.cli.clip_options import ClipOptions
+from vtools.cli.input_options import ClipOptions
 from vtools.cli.messages import EMBEDDED
 from vtools.cli.options import OUTPUT
 from vtools.cli.stereo_options import read_view

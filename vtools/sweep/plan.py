@@ -27,7 +27,7 @@ class Run:
     clip: str
     cell: Cell
     step: Step
-    """Its last step, which decodes and scores."""
+    """The run's last step, which decodes and scores."""
 
     def settings(self) -> dict[str, Value]:
         """Each stage's variant under the stage's name, and its options as `stage.option`."""
@@ -39,7 +39,7 @@ class Run:
         return settings
 
     def pipeline(self) -> str:
-        """The same for a POSIX shell, in any folder."""
+        """The run's commands for a POSIX shell, in any folder."""
         lines = []
         for step in self.step.chain():
             source = [step.source.path] if isinstance(step.source, File) else []
@@ -50,7 +50,7 @@ class Run:
 
 
 @dataclass(frozen=True)
-class Plan:
+class SweepPlan:
     experiment: Experiment
     runs: list[Run]
     skipped: Mapping[str, str]
@@ -59,7 +59,7 @@ class Plan:
     """The steps whose options their command refuses."""
 
 
-def plan_experiment(experiment: Experiment) -> Plan:
+def plan_experiment(experiment: Experiment) -> SweepPlan:
     planner, runs, skipped = _Planner(experiment), [], {}
     for clip in named_clips(experiment):
         try:
@@ -72,7 +72,7 @@ def plan_experiment(experiment: Experiment) -> Plan:
         )
     for name, reason in skipped.items():
         _LOG.warning("skipping %s: %s", name, reason)
-    return Plan(experiment, runs, skipped, dict(_refusals(runs)))
+    return SweepPlan(experiment, runs, skipped, dict(_refusals(runs)))
 
 
 def _refusals(runs: list[Run]) -> Iterator[tuple[Step, str]]:

@@ -7,8 +7,9 @@ from collections.abc import Callable, Mapping
 from contextlib import closing
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
+from vtools.checks import Within, check, checked
 from vtools.errors import OptionError
 from vtools.files import Location
 from vtools.sweep.experiment import read_experiment
@@ -25,6 +26,7 @@ Folder = str | os.PathLike[str]
 Progress = Callable[[int, int], None]
 
 
+@checked
 def run_sweep(
     experiment: Location | Mapping[str, Any],
     output: Folder,
@@ -103,9 +105,7 @@ class Sweep:
 
 def _start_workers(jobs: int | None, scheduler: str | None) -> Workers:
     if scheduler is None:
-        if jobs is not None and jobs < 1:
-            raise OptionError("--jobs counts processes; give 1 or more")
-        return LocalWorkers(jobs or cores())
+        return LocalWorkers(check("--jobs", jobs, Annotated[int | None, Within(1)]) or cores())
     if jobs is not None:
         raise OptionError("--jobs counts local processes, and a cluster has its own; leave it out")
     if find_spec("distributed") is None:

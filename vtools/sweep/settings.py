@@ -26,7 +26,7 @@ class Settings:
     """What a variant changes in the stages after its own."""
 
     def under(self, other: "Settings") -> "Settings":
-        """These settings, with those of `other` laid over them."""
+        """A copy with the settings of `other` laid over it."""
         return Settings(
             {**self.options, **other.options},
             overlay(self.variants, other.variants),
@@ -86,6 +86,7 @@ def _read_option(stage: str, name: str, value: Any, where: str) -> tuple[Value, 
         raise OptionError(f"{where} is not an option of vt-{stage}; {hint}")
     if isinstance(value, Mapping):
         value = _read_range(value, where)
+    value = _plain(value)
     listed = isinstance(value, list | tuple | range)
     if listed and not value:
         raise OptionError(f"{where} is an empty list, so nothing would run; give it a value")
@@ -99,7 +100,13 @@ def _read_option(stage: str, name: str, value: Any, where: str) -> tuple[Value, 
     return tuple(values.values())
 
 
+def _plain(value: Any) -> Any:
+    """A numpy number or array as Python's own."""
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
 def _read_value(value: Any, where: str) -> Value:
+    value = _plain(value)
     if isinstance(value, list | tuple):  # one value that is itself a list, as for --fec
         return ",".join(str(_read_value(part, where)) for part in value)
     if isinstance(value, str):
@@ -137,12 +144,11 @@ def _is_range(table: Mapping[str, Any]) -> bool:
 
 
 def _read_range(table: Mapping[str, Any], where: str) -> range:
-    first, last, step = table.get("from"), table.get("to"), table.get("step", 1)
-    whole = type(first) is int and type(last) is int and type(step) is int
-    if table.keys() <= {"from", "to", "step"} and whole:
-        first, last = table["from"], table["to"]
-        if step > 0 and 0 <= (last - first) // step < MAX_RUNS:
-            return range(first, last + 1, step)
+    first, last, step = map(_plain, (table.get("from"), table.get("to"), table.get("step", 1)))
+    whole = type(first) is type(last) is type(step) is int
+    known = table.keys() <= {"from", "to", "step"}
+    if whole and known and step > 0 and 0 <= (last - first) // step < MAX_RUNS:
+        return range(first, last + 1, step)
     raise OptionError(
         f"{where} is not a rising range of at most {MAX_RUNS:,} whole numbers; "
         "write it as { from = 1, to = 10 }, with a step if you like"

@@ -46,7 +46,7 @@ class Log:
         return (found[1].strip(" .") for line in self._lines() if (found := _ERROR.match(line)))
 
     def track(self) -> Track | None:
-        """It is known once ffmpeg has written anything to its output, or has ended."""
+        """The video track, known once ffmpeg has written anything to its output, or has ended."""
         track = None
         for line in self._lines():
             stream = _STREAM.match(line)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from fractions import Fraction
 
+from vtools.checks import Checked
 from vtools.errors import OptionError
 
 MAX_SIDE = 16384
@@ -10,8 +11,10 @@ MAX_SIDE = 16384
 
 
 @dataclass(frozen=True)
-class VideoFormat:
+class VideoFormat(Checked):
     """Size, rate and sample interpretation of 8-bit 4:2:0 video."""
+
+    label = str
 
     width: int
     height: int

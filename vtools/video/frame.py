@@ -2,14 +2,17 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from vtools.checks import Remedy
 from vtools.video.format import VideoFormat
 
 Plane = NDArray[np.uint8]
+Mask = NDArray[np.bool_]
+"""A flag for each macroblock or sample, by row and column."""
 
 
 class Frame(NamedTuple):
@@ -30,4 +33,7 @@ class Video:
     """The length, where it is known in advance."""
 
     def __iter__(self) -> Iterator[Frame]:
-        return self.frames
+        return iter(self.frames)
+
+
+Clip = Annotated[Video, Remedy("open the clip with vtools.read_video, and pass that")]

@@ -9,8 +9,9 @@ from contextlib import ExitStack
 from dataclasses import replace
 from fractions import Fraction
 from itertools import chain, islice
-from typing import BinaryIO
+from typing import Annotated, BinaryIO
 
+from vtools.checks import Within, checked
 from vtools.container.layout import MAGIC as VTS_MAGIC
 from vtools.errors import DataError, OptionError
 from vtools.files import Location, bytes_left, input_name, open_input, path_of, peek
@@ -26,13 +27,14 @@ _SNIFF_SIZE = 16
 _NATIVE_PIXELS = ("yuv420p", "yuvj420p", "nv12")
 
 
+@checked
 def read_video(
     source: Location,
     *,
     size: tuple[int, int] | None = None,
-    fps: Fraction | float | None = None,
-    frames: int | None = None,
-    step: int = 1,
+    fps: Fraction | float | str | None = None,
+    frames: Annotated[int | None, Within(1)] = None,
+    step: Annotated[int, Within(1)] = 1,
     scale: tuple[int, int] | None = None,
     like: VideoFormat | None = None,
 ) -> Video:
@@ -43,8 +45,6 @@ def read_video(
     be raw, it has the format `like` where that is given. Raises DataError, now or while the frames
     are read, if the input is not video, damaged or cut short.
     """
-    if step < 1 or (frames is not None and frames < 1):
-        raise OptionError("--frames and --step count frames; give each a value of 1 or more")
     if scale:
         check_size(scale)
     rate = None if fps is None else parse_fps(str(fps))
@@ -52,7 +52,7 @@ def read_video(
     with ExitStack() as stack:
         video = _open(source, size, rate, like, stack)
         width, height = video.format.width, video.format.height
-        if size and tuple(size) != (width, height):
+        if size and size != (width, height):
             raise OptionError(
                 f"{name} is {width}x{height}, and --size only describes raw video; "
                 "to resize, use --scale"

@@ -19,7 +19,7 @@ Pair = tuple[Frame, Frame]
 @dataclass
 class StereoVideo:
     format: VideoFormat
-    """That of each view."""
+    """The format of each view."""
     pairs: Iterator[Pair]
     frame_count: int | None
 

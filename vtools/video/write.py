@@ -5,11 +5,12 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from typing import BinaryIO
 
+from vtools.checks import checked
 from vtools.errors import OptionError
 from vtools.files import Location, open_output, path_of
 from vtools.video import raw, y4m
 from vtools.video.format import VideoFormat
-from vtools.video.frame import Frame, Video
+from vtools.video.frame import Clip, Frame
 from vtools.video.planar import Packer
 
 # Names that promise something other than what would be written.
@@ -17,7 +18,8 @@ _OTHER_FORMATS = re.compile(r"(?i)\.(webm|avi|ts|jpe?g|h?264|vts|pcap)$")
 _EXPORTED = (".mp4", ".m4v", ".mov", ".mkv", ".gif", ".png")
 
 
-def write_video(video: Video, target: Location) -> int:
+@checked
+def write_video(video: Clip, target: Location) -> int:
     """Write a clip to a path, an open file or `-`, and return the number of frames.
 
     It is Y4M unless the name ends in `.yuv`, `.mp4`, `.mkv` or `.gif`, or is like `%04d.png`.

@@ -12,9 +12,9 @@ from vtools.wavelet.mctf import TemporalFilter, distances, energy_gains, highs_a
 from vtools.wavelet.motion.field import Field, Fields
 from vtools.wavelet.motion.guesses import chained
 from vtools.wavelet.motion.matching import SearchPlanes
-from vtools.wavelet.motion.mbma import Effort, estimate_motion
+from vtools.wavelet.motion.mbma import MbmaPreset, estimate_motion
 from vtools.wavelet.motion.syntax import write_motion
-from vtools.wavelet.planes import Picture, from_frame
+from vtools.wavelet.planes import Components, from_frame
 
 # A high band of the finest level is coded to about this error, over the square of the quantiser.
 # Each level above counts for more in the GOP, and is coded more finely.
@@ -24,7 +24,7 @@ _LEAK = 0.8
 
 
 class Analysis(NamedTuple):
-    bands: dict[int, Picture]
+    bands: dict[int, Components]
     fields: Fields
     motion: dict[int, bytes]
 
@@ -35,7 +35,7 @@ class Analysis(NamedTuple):
 
 
 def analyse(
-    frames: Sequence[Frame], temporal: TemporalFilter, step: float, effort: Effort
+    frames: Sequence[Frame], temporal: TemporalFilter, step: float, preset: MbmaPreset
 ) -> Analysis:
     """`step` is the quantiser at which the GOP is expected to stop, in a band of gain 1."""
     bands = dict(enumerate(map(from_frame, frames)))
@@ -52,6 +52,6 @@ def analyse(
             references = [reference(at, level) for at in temporal.references(high, len(frames))]
             current = SearchPlanes(bands[high][0], reference=False)
             hints = chained(fields, high, width, height)
-            fields[high] = estimate_motion(current, references, hints, distortion, effort).field
+            fields[high] = estimate_motion(current, references, hints, distortion, preset).field
         temporal.analyse(bands, fields, distance)
     return Analysis(bands, fields, {at: write_motion(field) for at, field in fields.items()})

@@ -1,52 +1,41 @@
 """The range coder in either direction, so that each syntax is written once."""
 
+from vtools import range_coder
 from vtools.jit import I32, U8, Ptr, Struct, inline, outline
-from vtools.range_coder import (
-    RangeDecoder,
-    RangeEncoder,
-    decode_bin,
-    decode_bypass,
-    encode_bin,
-    encode_bypass,
-    exhausted,
-    finish_encoder,
-    start_decoder,
-    start_encoder,
-)
 
 
 class Bins(Struct):
     writing: bool
-    encoder: RangeEncoder
-    decoder: RangeDecoder
+    encoder: range_coder.RangeEncoder
+    decoder: range_coder.RangeDecoder
 
 
 @inline
 def start(b: Bins, data: Ptr[U8], size: int, writing: bool) -> None:
     b.writing = writing
-    start_encoder(b.encoder, data, size if writing else 0)
-    start_decoder(b.decoder, data, 0 if writing else size)
+    range_coder.start_encoder(b.encoder, data, size if writing else 0)
+    range_coder.start_decoder(b.decoder, data, 0 if writing else size)
 
 
 @inline
 def finish(b: Bins) -> int:
     """The size of what was written."""
-    return finish_encoder(b.encoder)
+    return range_coder.finish_encoder(b.encoder)
 
 
 @inline
 def ran_out(b: Bins) -> bool:
     """Whether a reader has gone beyond its bytes. It has been given zeros since."""
-    return exhausted(b.decoder)
+    return range_coder.exhausted(b.decoder)
 
 
 @inline
 def inline_flag(b: Bins, context: Ptr[I32], value: bool) -> bool:
     """Write `value` and return it, or ignore it and return what is read."""
     if b.writing:
-        encode_bin(b.encoder, context, int(value))
+        range_coder.encode_bin(b.encoder, context, int(value))
         return value
-    return decode_bin(b.decoder, context) == 1
+    return range_coder.decode_bin(b.decoder, context) == 1
 
 
 @outline
@@ -61,8 +50,8 @@ def bits(b: Bins, count: int, value: int) -> int:
     for shift in range(count - 1, -1, -1):
         bin = value >> shift & 1
         if b.writing:
-            encode_bypass(b.encoder, bin)
+            range_coder.encode_bypass(b.encoder, bin)
         else:
-            bin = max(decode_bypass(b.decoder), 0)
+            bin = max(range_coder.decode_bypass(b.decoder), 0)
         result = result << 1 | bin
     return result

@@ -11,7 +11,7 @@ from vtools.wavelet.analysis import Analysis
 from vtools.wavelet.layout import QUALITY_LAYERS, Layout
 from vtools.wavelet.mctf import TemporalFilter
 from vtools.wavelet.payloads import Key, packets_of
-from vtools.wavelet.planes import Picture
+from vtools.wavelet.planes import Components
 from vtools.wavelet.speck.coder import Strand
 from vtools.wavelet.speck.state import STEP_SIZES
 from vtools.wavelet.texture import TextureCoder
@@ -21,7 +21,7 @@ _LEAST_PIECE = 16  # fewer bytes wait for the next layer, and save a packet
 
 
 class CodedGop:
-    """Its last bit plane has the quantiser `step`, in samples, in a band of gain 1."""
+    """The last bit plane has the quantiser `step`, in samples, in a band of gain 1."""
 
     def __init__(
         self,
@@ -43,11 +43,11 @@ class CodedGop:
             self._strands += texture.encode(group, pictures, steps, gains[group])
         self.allocation = Allocation(self._strands)
 
-    def reconstruct(self, total: int, planes: int = 3) -> list[Picture]:
+    def reconstruct(self, total: int, planes: int = 3) -> list[Components]:
         """What a decoder makes of the best `total` bytes of texture."""
         lengths = self.allocation.lengths(total)
         kept = (strand.data[:length] for strand, length in zip(self._strands, lengths, strict=True))
-        bands: dict[int, Picture] = {}
+        bands: dict[int, Components] = {}
         for group in self._groups:
             strands = [next(kept) for _ in self._layout.parts(group[0])]
             bands |= self._texture.decode(group, strands, planes)
@@ -58,10 +58,8 @@ class CodedGop:
         """The motion and the best `total` bytes of texture, frame by frame, coarsest first."""
         packets: list[Packet] = []
         for position, data in self._motion.items():
-            key, layer = (
-                Key(first_frame + position),
-                Layer(temporal=self._layout.temporal(position)),
-            )
+            key = Key(first_frame + position)
+            layer = Layer(temporal=self._layout.temporal(position))
             packets += packets_of(self._layout, key, layer, data, range(len(data)), limit)
         packets += self._texture_packets(total, first_frame, limit)
         return sorted(

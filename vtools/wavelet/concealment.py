@@ -7,7 +7,7 @@ from vtools.wavelet.dwt import Pyramid
 from vtools.wavelet.layout import Part
 from vtools.wavelet.motion.field import CELL, ROOT, Field, Fields, cells_of
 from vtools.wavelet.motion.guesses import chained, halved
-from vtools.wavelet.planes import FRACTION, Picture
+from vtools.wavelet.planes import FRACTION, Components
 from vtools.wavelet.speck.coder import SpeckCoder
 
 Cells = NDArray[np.bool_]
@@ -30,7 +30,7 @@ def fill_motion(field: Field, lost: Cells, position: int, others: Fields) -> Non
 
 
 def fill_low_band(
-    stand_in: Picture,
+    stand_in: Components,
     broken: set[Part],
     plane: int,
     pyramid: Pyramid,

@@ -1,16 +1,14 @@
 """From whatever is left of a wavelet stream to pictures, GOP by GOP."""
 
 import logging
-from collections import Counter
 from collections.abc import Iterable, Iterator
 from functools import partial
 
 import numpy as np
 
-from vtools.container.records import Gop, Header, Packet, Record
+from vtools.codec import DecodedPicture, Decoder, DecoderConfig
+from vtools.container.records import Gop, Packet, Record
 from vtools.errors import DataError
-from vtools.video.counts import Counts
-from vtools.video.decoded import DecodedPicture
 from vtools.wavelet.concealment import Cells, cells_lost, fill_low_band, fill_motion
 from vtools.wavelet.layout import Layout
 from vtools.wavelet.mctf import TemporalFilter
@@ -18,32 +16,33 @@ from vtools.wavelet.motion.field import CELL, Field, Fields, new_field
 from vtools.wavelet.motion.guesses import one_sided
 from vtools.wavelet.motion.syntax import read_motion
 from vtools.wavelet.payloads import Strands
-from vtools.wavelet.planes import Picture, to_frame
+from vtools.wavelet.planes import Components, to_frame
 from vtools.wavelet.texture import TextureCoder
 
 
-class WaveletDecoder:
-    """`method` is the name given to --conceal, and `paths` counts what was done in its place."""
+class WaveletDecoder(Decoder):
+    """Gives the pictures of the temporal layers that were sent, in display order."""
 
-    def __init__(self, header: Header, method: str, counts: Counts, paths: Counter[str]) -> None:
-        self._layout = Layout.of(header)
-        self._method, self._counts, self._paths = method, counts, paths
-        self._follows_motion = method not in ("none", "copy")
+    def __init__(self, config: DecoderConfig) -> None:
+        super().__init__(config)
+        self._layout, self._method = Layout.of(self.header), self.conceal.name
+        self._follows_motion = self._method not in ("none", "copy")
         self._temporal, self._texture = TemporalFilter(self._layout), TextureCoder(self._layout)
-        self._previous: Picture | None = None
+        self._previous: Components | None = None
+        self._summary: Gop | None = None
+        self._strands = Strands(self._layout)
 
-    def decode(self, records: Iterable[Record]) -> Iterator[DecodedPicture]:
-        """The pictures of the temporal layers that were sent, in display order."""
-        summary, strands = None, Strands(self._layout)
-        for record in records:
-            if isinstance(record, Packet):
-                self._counts.packets += 1
-                self._counts.packets_lost += record.lost
-                strands.add(record)
-            elif isinstance(record, Gop):
-                yield from self._decode_gop(summary, strands)
-                summary, strands = record, Strands(self._layout)
-        yield from self._decode_gop(summary, strands)
+    def send(self, record: Record) -> Iterable[DecodedPicture]:
+        if isinstance(record, Packet):
+            self._strands.add(record)
+        if not isinstance(record, Gop):
+            return ()
+        pictures = self.flush()
+        self._summary, self._strands = record, Strands(self._layout)
+        return pictures
+
+    def flush(self) -> Iterable[DecodedPicture]:
+        return self._decode_gop(self._summary, self._strands)
 
     def _decode_gop(self, summary: Gop | None, strands: Strands) -> Iterator[DecodedPicture]:
         if not (summary and summary.layers and summary.frames):
@@ -87,8 +86,8 @@ class WaveletDecoder:
 
     def _low_band(
         self, strands: Strands, frame: int, fields: Fields
-    ) -> tuple[dict[int, Picture], Cells]:
-        """Its stand-in is the last frame shown, moved on as the next frame moves."""
+    ) -> tuple[dict[int, Components], Cells]:
+        """What is lost comes from the last frame shown, moved on as the next frame moves."""
         video, parts = self._layout.video, self._layout.parts(0)
         broken, data = strands.broken(frame, parts), strands.texture(frame, parts)
         stand_in = self._previous if broken and self._method != "none" else None
@@ -104,14 +103,14 @@ class WaveletDecoder:
 
     def _count(self, path: str, lost: Cells) -> None:
         if macroblocks := int(lost[::2, ::2].sum()):
-            if not self._paths and self._follows_motion:
+            if not self.losses.paths and self._follows_motion:
                 message = "%s needs H.264 macroblocks; the wavelet codec's concealment stands in"
                 logging.getLogger(__name__).info(message, self._method)
-            self._paths[path] += macroblocks
+            self.losses.paths[path] += macroblocks
 
-    def _shown(self, frame: int, picture: Picture, lost: Cells) -> DecodedPicture:
+    def _shown(self, frame: int, picture: Components, lost: Cells) -> DecodedPicture:
         macroblocks = lost[::2, ::2]
-        self._counts.count_picture(frame, macroblocks.size, int(macroblocks.sum()))
+        self.losses.add_picture(frame, macroblocks)
         samples, mask = to_frame(picture), None
         if lost.any():
             height, width = samples.u.shape

@@ -53,7 +53,7 @@ class Subband(NamedTuple):
     """What makes its coefficients nearly orthonormal. The lifting leaves this to the quantiser."""
 
     def view(self, data: NDArray[np.float32]) -> NDArray[np.float32]:
-        """Its coefficients in a pyramid's data, by row and column."""
+        """The subband's coefficients in a pyramid's data, by row and column."""
         strides = self.stride * data.itemsize, data.itemsize
         return np.ndarray(
             (self.height, self.width), data.dtype, data, self.start * data.itemsize, strides

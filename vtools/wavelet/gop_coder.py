@@ -14,7 +14,7 @@ from vtools.wavelet.analysis import Analysis, analyse
 from vtools.wavelet.coded_gop import CodedGop
 from vtools.wavelet.layout import Layout
 from vtools.wavelet.mctf import TemporalFilter
-from vtools.wavelet.motion.mbma import Effort
+from vtools.wavelet.motion.mbma import MbmaPreset
 from vtools.wavelet.planes import to_plane
 from vtools.wavelet.spectrum import Spectrum
 from vtools.wavelet.stopping import stop_at_error, stop_at_size
@@ -37,8 +37,8 @@ class GopCoder:
     """SPECK is most efficient at the end of a bit plane, so the quantiser is set for the GOP to
     stop near one. One plane more is coded, in case the forecast is wrong."""
 
-    def __init__(self, layout: Layout, effort: Effort) -> None:
-        self._layout, self._effort = layout, effort
+    def __init__(self, layout: Layout, preset: MbmaPreset) -> None:
+        self._layout, self._preset = layout, preset
         self._temporal, self._texture = TemporalFilter(layout), TextureCoder(layout)
         self._step = 0.0
 
@@ -90,7 +90,7 @@ class GopCoder:
         """Find the motion and the quantiser that suit each other, starting from the last GOP's."""
         for _ in range(_MOST_ANALYSES):
             assumed = self._step
-            analysis = analyse(frames, self._temporal, assumed, self._effort)
+            analysis = analyse(frames, self._temporal, assumed, self._preset)
             spectrum = Spectrum(analysis, self._texture.pyramids[0])
             self._step = min(max(aim(analysis, spectrum), _FINEST), _COARSEST)
             if 1 / _NEAR < self._step / assumed < _NEAR:

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
+from vtools.coding.options import GOP_SIZES, TEMPORAL_FILTERS
 from vtools.container.records import Header
-from vtools.encode_options import GOP_SIZES, TEMPORAL_FILTERS
 from vtools.errors import DataError
 from vtools.video.format import VideoFormat
 
@@ -39,7 +39,7 @@ class Layout:
     group: int = 1
     """The most frames of one temporal layer that are coded together."""
     stripes: int = 1
-    """Those of the low band. Each further temporal layer has half as many."""
+    """The low band's stripes. Each further temporal layer has half as many."""
 
     @classmethod
     def choose(cls, video: VideoFormat, gop: int, filter: str, packet_limit: int | None) -> Self:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from vtools.wavelet.layout import Layout
 from vtools.wavelet.motion.compensation import Compensator
 from vtools.wavelet.motion.field import BOTH, EARLIER, LATER, Field, Fields, cells_of
-from vtools.wavelet.planes import Picture, blank, plane_sizes
+from vtools.wavelet.planes import Components, blank, plane_sizes
 
 
 def distances(frames: int) -> list[int]:
@@ -46,18 +46,18 @@ class TemporalFilter:
         one_sided = self._haar or high + distance >= frames
         return [high - distance] if one_sided else [high - distance, high + distance]
 
-    def analyse(self, pictures: dict[int, Picture], fields: Fields, distance: int) -> None:
+    def analyse(self, pictures: dict[int, Components], fields: Fields, distance: int) -> None:
         """Run one level forward."""
         self._predict(pictures, fields, distance, 1)
         self._update(pictures, fields, distance, 1)
 
-    def synthesise(self, pictures: dict[int, Picture], fields: Fields) -> None:
+    def synthesise(self, pictures: dict[int, Components], fields: Fields) -> None:
         """Undo the levels that have their high bands."""
         for distance in sorted({position & -position for position in fields}, reverse=True):
             self._update(pictures, fields, distance, -1)
             self._predict(pictures, fields, distance, -1)
 
-    def carried(self, picture: Picture, field: Field) -> Picture:
+    def carried(self, picture: Components, field: Field) -> Components:
         """The prediction of a frame from an earlier one alone."""
         result = [blank(*samples.shape[::-1]) for samples in picture]
         for compensator, target, source in zip(self._compensators, result, picture, strict=True):
@@ -65,7 +65,7 @@ class TemporalFilter:
         return result
 
     def _predict(
-        self, pictures: dict[int, Picture], fields: Fields, distance: int, sign: int
+        self, pictures: dict[int, Components], fields: Fields, distance: int, sign: int
     ) -> None:
         frames = max(pictures) + 1
         for high in highs_at(distance, frames):
@@ -75,7 +75,7 @@ class TemporalFilter:
                 self._compensators[plane].predict(samples, fields[high], references, sign)
 
     def _update(
-        self, pictures: dict[int, Picture], fields: Fields, distance: int, sign: int
+        self, pictures: dict[int, Components], fields: Fields, distance: int, sign: int
     ) -> None:
         for low in range(0, max(pictures) + 1, 2 * distance):
             dependants = list(_dependants(low, distance, fields))

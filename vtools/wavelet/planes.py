@@ -14,7 +14,7 @@ FRACTION = 4
 Samples = NDArray[np.int16]
 """One plane, as a view of an array whose rows are padded to pairs of vectors."""
 
-Picture = list[Samples]
+Components = list[Samples]
 """Y, U and V, or Y alone."""
 
 
@@ -61,7 +61,7 @@ def rows_of(samples: Samples) -> Ptr[I16]:
     return pointer(samples.base)
 
 
-def from_frame(frame: Frame) -> Picture:
+def from_frame(frame: Frame) -> Components:
     picture = [blank(*plane.shape[::-1]) for plane in frame]
     for samples, plane in zip(picture, frame, strict=True):
         np.subtract(plane, 128, out=samples, dtype=np.int16)
@@ -76,5 +76,5 @@ def to_plane(samples: Samples) -> Plane:
     return plane[:, :width]
 
 
-def to_frame(picture: Picture) -> Frame:
+def to_frame(picture: Components) -> Frame:
     return Frame(*map(to_plane, picture))

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from vtools.wavelet.dwt import LL, Pyramid, Subband
 from vtools.wavelet.layout import SPATIAL_LAYERS, Layout, Part
-from vtools.wavelet.planes import Picture, blank, plane_sizes
+from vtools.wavelet.planes import Components, blank, plane_sizes
 from vtools.wavelet.speck.coder import SpeckCoder, Strand
 
 Repair = Callable[[int, Pyramid, dict[Part, SpeckCoder]], None]
@@ -25,7 +25,7 @@ class TextureCoder:
     def encode(
         self,
         group: list[int],
-        pictures: Sequence[Picture],
+        pictures: Sequence[Components],
         steps: Sequence[int],
         gains: NDArray[np.float64],
     ) -> list[Strand]:
@@ -45,12 +45,12 @@ class TextureCoder:
         strands: Sequence[bytes],
         planes: int = 3,
         repair: Repair | None = None,
-    ) -> dict[int, Picture]:
+    ) -> dict[int, Components]:
         """The first `planes` planes of each band, from any prefix of each strand."""
         coders = self._coders_of(group)
         for coder, data in zip(coders.values(), strands, strict=True):
             coder.decode(data, len(group))
-        pictures: dict[int, Picture] = {position: [] for position in group}
+        pictures: dict[int, Components] = {position: [] for position in group}
         for frame, picture in enumerate(pictures.values()):
             for plane, pyramid in enumerate(self.pyramids[:planes]):
                 pyramid.data.fill(0)

@@ -10,13 +10,11 @@ from tests.support.ffmpeg import ffmpeg_decode
 from tests.support.h264 import annexb_of, losing, records_of, x264_stream
 from tests.support.shared import shared_file
 from vtools import End, Gop, Packet, ParameterSet, decode
-from vtools.h264.decoder.access_units import AccessUnit, access_units
-from vtools.h264.decoder.decoder import decode_layer
-from vtools.h264.decoder.losses import likely_references
+from vtools.h264.decoder.access_units import AccessUnit
+from vtools.h264.decoder.planner import likely_references
 from vtools.h264.syntax.nal import NalType, nal_unit_type, to_nal, to_rbsp
 from vtools.h264.syntax.parser import HeaderParser
 from vtools.h264.syntax.pps import Pps
-from vtools.video.counts import Counts
 
 FRAMES = 40
 
@@ -97,12 +95,12 @@ def test_the_loss_of_unreferenced_pictures_touches_no_other():
 def test_concealment_sees_the_nearest_pictures_on_one_scale_across_an_idr():
     distances = []
 
-    def conceal(picture):
-        distances.append([picture.poc - other.poc for other in picture.references])
+    def conceal(damage):
+        distances.append(damage.distances)
 
     received = losing(sent("keyint=10:ref=1"), lambda packet: packet.frame in (0, 10, 11, 21))
-    list(decode_layer(access_units(received), conceal, Counts()))
-    assert distances == [[], [2, 4, 6], [2, 4, 6], [2, 4, 6]]
+    list(decode(received, conceal))
+    assert distances == 3 * [[1, 2, 3]]
 
 
 def test_the_references_among_lost_pictures_are_those_decoded_early():

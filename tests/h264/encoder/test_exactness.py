@@ -12,7 +12,7 @@ from tests.support.ffmpeg import ffmpeg_decode
 from tests.support.h264 import annexb_of
 from tests.support.shared import shared_file
 from vtools import read_video
-from vtools.encode_options import FMO_MAPS, PRESETS
+from vtools.coding.options import FMO_MAPS, PRESETS
 
 SIZES = [(16, 16), (50, 38), (176, 144)]
 OPTIONS = [

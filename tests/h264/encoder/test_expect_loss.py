@@ -13,8 +13,8 @@ from tests.h264.encoder.coding import decoded, encoded, noise
 from tests.support.clips import moving_clip, raw_bytes, y4m_bytes
 from tests.support.ffmpeg import ffmpeg_decode
 from vtools import EncodeOptions, OptionError
-from vtools.h264.encoder.loss.inheritance import Inheritance
-from vtools.h264.encoder.loss.risk import ExpectantCoder
+from vtools.h264.encoder.loss.propagation import Propagation
+from vtools.h264.encoder.loss.risk import RopeCoder
 
 LOSS = 0.1
 
@@ -84,14 +84,14 @@ def test_a_run_without_it_loads_none_of_it(tmp_path):
 
 @pytest.mark.parametrize("gop", [1, 8])
 def test_the_estimate_is_near_the_mean_of_real_decodes(carphone, monkeypatch, gop):
-    risks, code = {}, ExpectantCoder.code
+    risks, code = {}, RopeCoder.code
 
     def watched(coder, plan, qp, offsets):
         outcome = code(coder, plan, qp, offsets)
         risks[plan.source.number] = outcome.risk.mean() / 16  # the real pass follows the scout's
         return outcome
 
-    monkeypatch.setattr(ExpectantCoder, "code", watched)
+    monkeypatch.setattr(RopeCoder, "code", watched)
     stream = encoded(carphone, expect_loss=LOSS, spare_first=True, slice_bytes=100, gop=gop)
     estimate = np.array([risks[number] for number in range(len(carphone))])
     real = errors_after_loss(stream, stream.recon, runs=40).mean(0)
@@ -120,11 +120,11 @@ def test_more_expected_loss_buys_more_protection(carphone):
 def test_errors_follow_the_vectors_and_importance_goes_back():
     frames, vectors = np.full((2, 4, 4), -1, np.int32), np.zeros((2, 4, 4, 2), np.int16)
     frames[0, 1, 1], vectors[0, 1, 1] = 7, (20, -16)  # a block and a quarter right, and one up
-    inheritance = Inheritance(frames, vectors, np.full((2, 4, 4), 0.5, np.float32))
-    pulled = inheritance.pull({7: np.arange(16, dtype=np.float32).reshape(4, 4)})
+    inheritance = Propagation(frames, vectors, np.full((2, 4, 4), 0.5, np.float32))
+    pulled = inheritance.propagate({7: np.arange(16, dtype=np.float32).reshape(4, 4)})
     assert pulled[1, 1] == pulled.sum() == 0.5 * (0.75 * 2 + 0.25 * 3)
     pushed = {7: np.zeros((4, 4), np.float32)}
-    inheritance.push(np.ones((4, 4), np.float32), pushed)
+    inheritance.propagate_back(np.ones((4, 4), np.float32), pushed)
     assert pushed[7].ravel().tolist() == [0, 0, 0.375, 0.125, *[0] * 12]
 
 

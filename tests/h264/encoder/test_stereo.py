@@ -214,7 +214,7 @@ def test_loss_in_the_right_view_spares_the_left_and_ends_at_an_idr_picture():
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"fmo": "dispersed"}, "no --fmo"),
+        ({"fmo": "dispersed"}, "--fmo cannot apply"),
         ({"profile": "baseline"}, "High profile"),
         ({"codec": "mctf"}, "--right cannot apply"),
         ({"stereo": "sbs"}, "use one of them"),

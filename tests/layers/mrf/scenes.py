@@ -3,6 +3,7 @@
 import numpy as np
 
 from vtools import Frame, Packet
+from vtools.codec import LossAccount
 from vtools.h264.picture import Picture
 from vtools.h264.syntax.bits import BitWriter
 from vtools.h264.syntax.nal import to_nal
@@ -10,7 +11,6 @@ from vtools.layers.mrf.corruption import Corruption
 from vtools.layers.mrf.pictures import Pictures
 from vtools.layers.mrf.reconstruct import reconstruct_picture
 from vtools.layers.mrf.slices import parse_picture
-from vtools.video.counts import Counts
 
 COLUMNS, ROWS = 4, 3
 NOTHING = np.zeros((ROWS, COLUMNS), bool)
@@ -46,7 +46,7 @@ def base_picture(frame, vector=(0, 0), ref_idx=0, lost=NOTHING):
 
 class Scene:
     def __init__(self, mode="mrf"):
-        self.mode, self.counts = mode, Counts()
+        self.mode, self.counts = mode, LossAccount()
         self.pictures = Pictures(Picture, COLUMNS, ROWS)
         self.corruption = Corruption(self.pictures.layer, COLUMNS, ROWS)
 

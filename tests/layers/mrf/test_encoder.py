@@ -9,7 +9,7 @@ from tests.support.clips import moving_clip, raw_bytes, y4m_bytes
 from tests.support.commands import pipeline
 from tests.support.streams import extracted, packets_of
 from vtools import EncodeOptions, Frame, OptionError
-from vtools.encode_options import SNR_LAYERS
+from vtools.coding.options import SNR_LAYERS
 from vtools.h264.syntax.bits import BitReader
 from vtools.h264.syntax.nal import to_rbsp
 from vtools.layers.mrf.header import LAYER, read_header
@@ -117,11 +117,11 @@ def test_the_search_finds_motion_that_the_base_has_missed(mode):
         ({"enh_qp": 20}, "--enh-qp"),
         ({"snr_layer": "other"}, "use mrf, mrf-fixed, classic"),
         ({"snr_layer": "mrf", "enh_qp": 52}, "from 0 to 51"),
-        ({"snr_layer": "mrf", "gop": 2}, "--snr-layer cannot .* --gop"),
-        ({"snr_layer": "mrf", "fgs": 1}, "--snr-layer cannot .*--fgs"),
-        ({"snr_layer": "mrf", "spatial_layers": 2}, "--snr-layer cannot .*--spatial-layers"),
+        ({"snr_layer": "mrf", "gop": 2}, "--snr-layer .* --gop cannot apply"),
+        ({"snr_layer": "mrf", "fgs": 1}, "--snr-layer .* --fgs cannot apply"),
+        ({"snr_layer": "mrf", "spatial_layers": 2}, "--snr-layer .* --spatial-layers cannot apply"),
         ({"snr_layer": "mrf", "codec": "mctf"}, "--snr-layer cannot apply"),
-        ({"snr_layer": "mrf", "stereo": "sbs"}, "--snr-layer cannot .* second view"),
+        ({"snr_layer": "mrf", "stereo": "sbs"}, "--snr-layer .* --stereo cannot apply"),
     ],
 )
 def test_what_cannot_apply_is_refused(options, message):

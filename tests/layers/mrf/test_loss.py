@@ -13,8 +13,8 @@ from tests.layers.mrf.test_predict import bound
 from tests.support.clips import moving_clip, raw_bytes
 from tests.support.commands import TIMEOUT, environment
 from vtools import ChannelOptions, DataError, Packet
+from vtools.coding.options import SNR_LAYERS
 from vtools.conceal import NAMES
-from vtools.encode_options import SNR_LAYERS
 
 CLIP = moving_clip(64, 48, 40, (2, 1))
 

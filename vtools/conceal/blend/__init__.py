@@ -5,10 +5,10 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 from numpy.typing import NDArray
 
-from vtools.conceal import stereo
 from vtools.conceal.blend.macroblocks import PATHS, conceal_macroblocks
 from vtools.conceal.blend.scene import filling_order, set_scene
 from vtools.conceal.blend.state import Hole, Scene
+from vtools.conceal.classic import stereo
 from vtools.conceal.damage import Damage, Paths
 from vtools.jit import pointer
 

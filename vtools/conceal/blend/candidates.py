@@ -13,9 +13,9 @@ from vtools.conceal.blend.state import (
     OTHER_VIEW,
     SEARCHED,
     SPATIAL,
-    Candidate,
-    Field,
     Hole,
+    Hypothesis,
+    MotionField,
     Prediction,
     Scene,
 )
@@ -54,7 +54,7 @@ def _predict(scene: Scene, hole: Hole, prediction: Prediction, slot: int, x: int
 
 @inline
 def _carried(scene: Scene, slot: int, x: int, y: int, target: int) -> tuple[int, int]:
-    """The same steady motion, as a vector into another picture."""
+    """A vector's motion, held steady, as a vector into another picture."""
     scale = scene.distances[target] / scene.distances[slot]
     return round(x * scale), round(y * scale)
 
@@ -109,7 +109,7 @@ def _add_inferred(scene: Scene, hole: Hole, vector_x: float, vector_y: float) ->
 
 
 @outline
-def _add_from_field(scene: Scene, hole: Hole, field: Field, quadrant: int) -> None:
+def _add_from_field(scene: Scene, hole: Hole, field: MotionField, quadrant: int) -> None:
     cell = _QUADRANT_CELLS[quadrant]
     if inner(field.known)[cell]:
         _add_inferred(scene, hole, field.expected_x[cell], field.expected_y[cell])
@@ -136,7 +136,7 @@ def _search(scene: Scene, hole: Hole, start: int, x: int, y: int, slot: int) -> 
 
 
 @outline
-def _add_restored(hole: Hole, source: Candidate) -> None:
+def _add_restored(hole: Hole, source: Hypothesis) -> None:
     """A copy of a candidate that keeps its own detail, and takes the rest from the lower layer."""
     candidate = hole.candidates[hole.count]
     candidate.origin, hole.count = GUIDE, hole.count + 1

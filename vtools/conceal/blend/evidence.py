@@ -24,13 +24,13 @@ from vtools.conceal.blend.state import (
     OTHER_VIEW,
     SEARCHED,
     SPATIAL,
-    Candidate,
-    Field,
     Hole,
+    Hypothesis,
+    MotionField,
     Prediction,
     Scene,
 )
-from vtools.conceal.filling import is_received
+from vtools.conceal.fill.temporal import is_received
 from vtools.h264.engine.macroblock import is_intra
 from vtools.h264.engine.picture_data import mb_index
 from vtools.jit import F32, I32, U8, Ptr, Vec, clip, inline, load, outline, splat, stack, store
@@ -100,7 +100,9 @@ def _put_motion(cursor: Ptr[F32], scene: Scene, hole: Hole, prediction: Predicti
 
 
 @outline
-def _put_agreement(cursor: Ptr[F32], field: Field, x: float, y: float, moving: float) -> Ptr[F32]:
+def _put_agreement(
+    cursor: Ptr[F32], field: MotionField, x: float, y: float, moving: float
+) -> Ptr[F32]:
     known = inner(field.known) * moving
     cursor = _put_size(cursor, _length(inner(field.x) - x, inner(field.y) - y) * known)
     miss = _length(load(field.expected_x, 16) - x, load(field.expected_y, 16) - y)
@@ -118,7 +120,7 @@ def _put_likeness(cursor: Ptr[F32], hole: Hole, prediction: Prediction) -> Ptr[F
 
 
 @outline
-def describe_candidate(scene: Scene, hole: Hole, candidate: Candidate) -> int:
+def describe_candidate(scene: Scene, hole: Hole, candidate: Hypothesis) -> int:
     """Write the features, and return their number."""
     first, second = candidate.predictions[0], candidate.predictions[1]
     cursor = _put_fit(candidate.features.at(0), scene, hole, first)
@@ -150,7 +152,7 @@ def describe_candidate(scene: Scene, hole: Hole, candidate: Candidate) -> int:
 
 
 @outline
-def _put_field(cursor: Ptr[F32], field: Field, now: Field) -> Ptr[F32]:
+def _put_field(cursor: Ptr[F32], field: MotionField, now: MotionField) -> Ptr[F32]:
     """Whether another picture's motion is there, and how well it foretold that around the hole."""
     both, misses = stack(F32, 64), stack(F32, 64)
     store(both, load(field.known, 64) * load(now.known, 64))

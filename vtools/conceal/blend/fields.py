@@ -1,7 +1,7 @@
 """The motion around a lost macroblock: in its own picture, in one before it and in one after."""
 
 from vtools.conceal.blend.cells import ONES, TINY, inner, spread
-from vtools.conceal.blend.state import Field, Hole, Scene
+from vtools.conceal.blend.state import Hole, MotionField, Scene
 from vtools.h264.engine.macroblock import quadrant_of
 from vtools.h264.engine.picture_data import mb_index
 from vtools.jit import F32, I8, clip, inline, load, outline, stack, store, table
@@ -12,7 +12,7 @@ _DIRECTIONS = table(I8, [(0, -1), (0, 1), (-1, 0), (1, 0)])
 
 
 @inline
-def _speed(field: Field, x: int, y: int, settled: bool) -> tuple[float, float, bool]:
+def _speed(field: MotionField, x: int, y: int, settled: bool) -> tuple[float, float, bool]:
     """Of one cell, and whether it has any. Two vectors give the speed over both their spans."""
     picture = field.picture
     index, quadrant = mb_index(picture, x >> 2, y >> 2), quadrant_of(x & 3, y & 3)
@@ -30,7 +30,7 @@ def _speed(field: Field, x: int, y: int, settled: bool) -> tuple[float, float, b
 
 
 @outline
-def _read(field: Field, left: int, top: int) -> None:
+def _read(field: MotionField, left: int, top: int) -> None:
     """Take 8x8 cells, from this one on. Outside the picture, those of its edge stand in."""
     for cell in range(64):
         x = clip(left + (cell & 7), 0, 4 * field.picture.mb_width - 1)
@@ -39,17 +39,15 @@ def _read(field: Field, left: int, top: int) -> None:
 
 
 @outline
-def _follow(field: Field, now: Field, left: int, top: int) -> None:
+def _follow(field: MotionField, now: MotionField, left: int, top: int) -> None:
     """Read another picture's motion where the hole's content is then.
 
     Expect that motion here too, changed as much as the motion around it has changed.
     """
     _read(field, left, top)
     to_cells = field.distance / 16 / max(inner(field.known).sum(), 1)
-    shift_x, shift_y = (
-        round(inner(field.x).sum() * to_cells),
-        round(inner(field.y).sum() * to_cells),
-    )
+    shift_x = round(inner(field.x).sum() * to_cells)
+    shift_y = round(inner(field.y).sum() * to_cells)
     if shift_x or shift_y:
         _read(field, left + shift_x, top + shift_y)
     both, change = stack(F32, 64), stack(F32, 64)
@@ -62,7 +60,7 @@ def _follow(field: Field, now: Field, left: int, top: int) -> None:
 
 
 @inline
-def _look_far(now: Field, hole: Hole) -> None:
+def _look_far(now: MotionField, hole: Hole) -> None:
     far, picture = hole.far, now.picture
     total_x = total_y = far.nearness = 0.0
     for index in range(4):

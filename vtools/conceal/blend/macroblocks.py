@@ -71,10 +71,8 @@ def conceal_macroblocks(
 ) -> None:
     """Conceal the macroblocks at these addresses. `paths` gets an index in `PATHS` by address."""
     for step in range(count):
-        hole.mb_x, hole.mb_y = (
-            order[step] % scene.picture.mb_width,
-            order[step] // scene.picture.mb_width,
-        )
+        hole.mb_x = order[step] % scene.picture.mb_width
+        hole.mb_y = order[step] // scene.picture.mb_width
         hole.count = 0
         survey_samples(scene, hole)
         survey_motion(scene, hole, add_guides(scene, hole) if scene.guide else 0)

@@ -103,11 +103,13 @@ def _finish_block(
             starts[count] = (SPAN // 2 - y) * (SPAN + 1) + SPAN // 2 - x
             count += 1
     for y in range(size):
-        pull, say = splat(F32, 16, 0), splat(F32, 16, 1)
+        correction, weight_sum = splat(F32, 16, 0), splat(F32, 16, 1)
         for index in range(count):
             nearness = load(fade + starts[index] + y * (SPAN + 1), 16)
-            pull, say = pull + nearness * gaps[index], say + nearness * trusts[index]
-        samples = clip(load(total + origin + y * SPAN, 16) + pull / say + 0.5, 0, 255).to(U8)
+            correction += nearness * gaps[index]
+            weight_sum += nearness * trusts[index]
+        corrected = load(total + origin + y * SPAN, 16) + correction / weight_sum
+        samples = clip(corrected + 0.5, 0, 255).to(U8)
         row = target + y * scene.picture.planes.stride
         store(row, samples.part(0, 8))
         if size == 16:
@@ -136,9 +138,8 @@ def mix(scene: Scene, hole: Hole) -> None:
         _accumulate(chroma, each.chroma, each.weight, 1)
         shift = load(each.offset, 16) * clip(load(outputs + 16 * OFFSET_GAIN, 16), -1, 1.5)
         if scene.guide:
-            shift += load(each.guide_offset, 16) * clip(
-                load(outputs + 16 * GUIDE_GAIN, 16), -1, 1.5
-            )
+            gain = clip(load(outputs + 16 * GUIDE_GAIN, 16), -1, 1.5)
+            shift += load(each.guide_offset, 16) * gain
         store(offset, load(offset, 16) + shift * load(each.weight, 16))
     _accumulate(luma, _UNIT, offset, 0)
     planes = scene.picture.planes

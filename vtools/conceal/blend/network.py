@@ -30,7 +30,7 @@ class Network(Struct):
     second_bias: Ptr[F32] = array(SECOND, 16)
     last: Ptr[F32] = array(SECOND, OUTPUTS)
     last_bias: Ptr[F32] = array(OUTPUTS, 16)
-    fade: Ptr[F32] = array(SPAN + 1, SPAN + 1)  # a border sample's say, with itself in the middle
+    fade: Ptr[F32] = array(SPAN + 1, SPAN + 1)  # the weights of a border sample in the middle
 
 
 @functools.cache
@@ -65,12 +65,8 @@ def _layer(
     least = splat(F32, 16, floor)
     for unit in range(0, size, 4):
         start, result = bias + 16 * unit, target + 16 * unit
-        a, b, c, d = (
-            load(start, 16),
-            load(start + 16, 16),
-            load(start + 32, 16),
-            load(start + 48, 16),
-        )
+        a, b = load(start, 16), load(start + 16, 16)
+        c, d = load(start + 32, 16), load(start + 48, 16)
         for index in range(count):
             values, row = load(source + 16 * index, 16), matrix + index * size + unit
             a, b = a + values * row[0], b + values * row[1]

@@ -4,12 +4,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vtools.conceal.blend.network import trained_network
-from vtools.conceal.blend.state import LOWER_LAYER, OTHER_VIEW, Field, Scene
-from vtools.conceal.damage import Damage, Mask
-from vtools.conceal.sides import received_sides
+from vtools.conceal.blend.state import LOWER_LAYER, OTHER_VIEW, MotionField, Scene
+from vtools.conceal.damage import Damage
+from vtools.conceal.neighbours.sides import received_sides
 from vtools.h264.engine.macroblock import PCM
 from vtools.h264.picture import Picture, Reference
 from vtools.jit import pointer
+from vtools.video.frame import Mask
 
 
 def set_scene(damage: Damage) -> Scene:
@@ -77,7 +78,7 @@ def _moves(picture: Picture) -> bool:
     return bool((picture.mbs["kind"] > PCM).mean() > 0.25)
 
 
-def _set_field(field: Field, picture: Picture, source: Picture | None, unit: int) -> None:
+def _set_field(field: MotionField, picture: Picture, source: Picture | None, unit: int) -> None:
     field.present, field.settled = source is not None, source is not picture.successor
     field.picture = (source or picture).data
     if source:

@@ -7,14 +7,14 @@ from vtools.jit import F32, I32, U8, Ptr, Struct, array, reference
 
 MAX_CANDIDATES = 20
 
-# Candidate.origin
+# Hypothesis.origin
 CODED, INFERRED, SEARCHED, SPATIAL, GUIDE = range(5)
 
 # Scene.guide
 NO_GUIDE, LOWER_LAYER, OTHER_VIEW = range(3)
 
 
-class Field(Struct):
+class MotionField(Struct):
     """One picture's motion around the hole, scaled to the distance of the nearest reference."""
 
     picture: PictureData = reference()
@@ -53,9 +53,9 @@ class Scene(Struct):
     enlarged: bool  # whether it is a smaller picture, scaled up
     guide_slot: int
     guide_picture: PictureData = reference()
-    now: Field
-    before: Field
-    after: Field
+    now: MotionField
+    before: MotionField
+    after: MotionField
 
 
 class Prediction(Struct):
@@ -73,7 +73,7 @@ class Prediction(Struct):
     chroma: Ptr[U8] = array(AREA // 2)  # 16 rows of Cb and Cr side by side
 
 
-class Candidate(Struct):
+class Hypothesis(Struct):
     """One guess at the motion, followed into two pictures."""
 
     origin: int
@@ -102,4 +102,4 @@ class Hole(Struct):
     edge_to_mean: Ptr[F32] = array(16)
     context: Ptr[F32] = array(CONTEXT, 16)
     count: int
-    candidates: Ptr[Candidate] = array(MAX_CANDIDATES)
+    candidates: Ptr[Hypothesis] = array(MAX_CANDIDATES)

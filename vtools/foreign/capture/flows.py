@@ -10,11 +10,11 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from vtools.errors import DataError, OptionError
-from vtools.foreign.capture.payloads import INTERLEAVED, unit_types
-from vtools.foreign.capture.sdp import Described, parse_sdp
 from vtools.foreign.capture.udp import Datagram, Datagrams, Endpoint
-from vtools.foreign.clock import usual_step
-from vtools.foreign.rtp import CLOCK_RATE, TIMESTAMP_BITS, RtpPacket, parse_rtp, unwrap
+from vtools.foreign.pictures.clock import usual_step
+from vtools.foreign.rtp.header import CLOCK_RATE, TIMESTAMP_BITS, RtpPacket, parse_rtp, unwrap
+from vtools.foreign.rtp.payloads import INTERLEAVED, unit_types
+from vtools.foreign.rtp.sdp import Described, parse_sdp
 from vtools.h264.syntax.nal import ALL_SLICE_TYPES
 from vtools.units import parse_fps, plural
 
@@ -28,26 +28,26 @@ _MOST_LISTED = 8
 _TIMES_KEPT = 256
 
 
-class Source(NamedTuple):
-    """Its packets share one run of sequence numbers."""
+class RtpSource(NamedTuple):
+    """A sender whose packets share one run of sequence numbers."""
 
     sender: Endpoint
     receiver: Endpoint
     ssrc: int
 
 
-def as_rtp(datagram: Datagram | None) -> tuple[Source, RtpPacket] | None:
+def as_rtp(datagram: Datagram | None) -> tuple[RtpSource, RtpPacket] | None:
     packet = datagram and parse_rtp(datagram.payload)
     if not (datagram and packet and packet.payload_type in _PAYLOAD_TYPES):
         return None
-    return Source(datagram.source, datagram.destination, packet.ssrc), packet
+    return RtpSource(datagram.source, datagram.destination, packet.ssrc), packet
 
 
 @dataclass
 class Flow:
     """The packets of one source and payload type."""
 
-    source: Source
+    source: RtpSource
     payload_type: int
     size: int = 0
     kinds: Counter[str] = field(default_factory=Counter)
@@ -89,7 +89,7 @@ def _kind(types: set[int]) -> str:
 def survey(frames: Iterable[tuple[int, bytes]], name: str) -> tuple[list[Flow], list[Described]]:
     """The H.264 flows in the order of their first packets, and any SDP that was captured."""
     datagrams = Datagrams()
-    flows: dict[tuple[Source, int], Flow] = {}
+    flows: dict[tuple[RtpSource, int], Flow] = {}
     described: list[Described] = []
     for link_type, frame in frames:
         if found := as_rtp(datagrams.parse(link_type, frame)):

@@ -10,14 +10,14 @@ from vtools.errors import DataError
 from vtools.files import Location, input_name, on_disk, read_text
 from vtools.foreign.capture.flows import Flow, as_rtp, choose, fit, survey
 from vtools.foreign.capture.frames import read_frames
-from vtools.foreign.capture.payloads import depacketise
-from vtools.foreign.capture.reorder import Reorderer
-from vtools.foreign.capture.sdp import Described, parse_sdp
 from vtools.foreign.capture.udp import Datagrams
 from vtools.foreign.carrier import Carrier
-from vtools.foreign.gaps import fill_gaps
-from vtools.foreign.packetise import packetise
-from vtools.foreign.rtp import RtpPacket
+from vtools.foreign.pictures.gaps import fill_gaps
+from vtools.foreign.pictures.packetise import packetise
+from vtools.foreign.rtp.header import RtpPacket
+from vtools.foreign.rtp.payloads import depacketise
+from vtools.foreign.rtp.reorder import Reorderer
+from vtools.foreign.rtp.sdp import Described, parse_sdp
 from vtools.units import plural
 
 _LOG = logging.getLogger(__name__)

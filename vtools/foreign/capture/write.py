@@ -6,11 +6,11 @@ from typing import BinaryIO
 
 from dpkt import ethernet, ip, pcap, udp
 
-from vtools.container.records import Packet, ParameterSet, Record
+from vtools.container.records import Packet, Record, Unit
 from vtools.container.stream import split_header
-from vtools.foreign.capture.payloads import fragment
 from vtools.foreign.outgoing import h264_pictures
-from vtools.foreign.rtp import CLOCK_RATE, RtpPacket, build_rtp
+from vtools.foreign.rtp.header import CLOCK_RATE, RtpPacket, build_rtp
+from vtools.foreign.rtp.payloads import fragment
 
 # Addresses that are set aside for documentation (RFC 5737, RFC 7042).
 _SENDER, _RECEIVER = IPv4Address("192.0.2.1"), IPv4Address("192.0.2.2")
@@ -53,7 +53,7 @@ def write_pcap(records: Iterable[Record], file: BinaryIO) -> int:
     return size
 
 
-def _payloads(unit: Packet | ParameterSet) -> Sequence[bytes | None]:
+def _payloads(unit: Unit) -> Sequence[bytes | None]:
     if isinstance(unit, Packet) and unit.lost:
         return [None] * -(-max(unit.size, 1) // _LARGEST_PAYLOAD)
     return fragment(unit.payload or b"", _LARGEST_PAYLOAD)

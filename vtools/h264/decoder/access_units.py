@@ -1,17 +1,32 @@
 """Gathers a stream's records by frame, for the decoders of its layers to work through in turn."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from vtools.container.records import Gop, Layer, Packet, ParameterSet, Record
+from vtools.codec import DecodedPicture
+from vtools.container.records import Gop, Layer, Packet, ParameterSet, Record, Unit
+from vtools.h264.decoder.slices import SliceUnit
 from vtools.h264.picture import Picture
-from vtools.video.decoded import DecodedPicture
+from vtools.h264.syntax.sps import Sps
+
+
+class PicturePlan(NamedTuple):
+    """What the headers say of one layer's picture, or what follows from those around a lost one."""
+
+    sps: Sps
+    poc: int
+    slices: Sequence[SliceUnit] = ()
+    frame_num: int | None = None
+    """Of a lost picture that was a reference."""
+    lost_idr: bool = False
+    skipped: Sequence[int] = ()
+    """The values of frame_num just before this picture that no picture stands for (8.2.5.2)."""
 
 
 class Decoded(NamedTuple):
     picture: Picture
-    """Its samples and records stay as they are for as long as its access unit is held."""
+    """Stays as it is for as long as its access unit is held."""
     shown: DecodedPicture
 
 
@@ -24,53 +39,53 @@ class AccessUnit:
     """No picture decoded after this one is shown before that frame."""
     idr: bool = False
     temporal: int = 0
-    records: list[Packet | ParameterSet] = field(default_factory=list)
-    """Its packets, and the parameter sets that came since the last frame's."""
+    records: list[Unit] = field(default_factory=list)
+    """The packets, and the parameter sets that came since the last frame's."""
+    plans: dict[Layer, PicturePlan] = field(default_factory=dict)
     decoded: dict[Layer, Decoded] = field(default_factory=dict)
     """The layers decoded so far, each under a temporal id of 0."""
     inter_layer: Picture | None = None
     """The picture of this instant that the next layer to be decoded may predict from."""
 
 
-def access_units(records: Iterable[Record]) -> Iterator[AccessUnit]:
-    """One for every frame that the stream is known to have had, in decoding order."""
-    gop: Gop | None = None
-    seen: set[int] = set()
-    unit: AccessUnit | None = None
-    ahead: list[Packet | ParameterSet] = []
-    for record in records:
+class UnitGatherer:
+    """Gives a unit for every frame that the stream is known to have had, in decoding order."""
+
+    def __init__(self) -> None:
+        self._gop = Gop(0, 0, False, {})
+        self._seen: set[int] = set()
+        self._unit: AccessUnit | None = None
+        self._ahead: list[Unit] = []
+
+    def add(self, record: Record) -> Sequence[AccessUnit]:
+        ready: Sequence[AccessUnit] = ()
         if isinstance(record, Packet):
-            if unit is None or unit.frame != record.frame:
-                if unit:
-                    yield unit
-                start = gop.first_frame if gop else 0
-                unit = AccessUnit(record.frame, start, record.idr, record.layer.temporal)
-                seen.add(record.frame)
-            if ahead:
-                unit.records += ahead
-                ahead.clear()
-            unit.records.append(record)
+            if (unit := self._unit) is None or unit.frame != record.frame:
+                ready, start = [unit] if unit else (), self._gop.first_frame
+                unit = self._unit = AccessUnit(
+                    record.frame, start, record.idr, record.layer.temporal
+                )
+                self._seen.add(record.frame)
+            if self._ahead:
+                unit.records += self._take_ahead()
+            # A run of lost packets says no more than its first, and an outage has many.
+            last = unit.records[-1] if record.payload is None and unit.records else None
+            if not (last and last.payload is None and last.layer == record.layer):
+                unit.records.append(record)
         elif isinstance(record, ParameterSet):
-            ahead.append(record)
+            self._ahead.append(record)
         elif isinstance(record, Gop):
-            yield from _close_gop(gop, unit, seen, ahead)
-            gop, unit, seen = record, None, set()
-    yield from _close_gop(gop, unit, seen, ahead)
+            ready, self._gop = self.flush(), record
+        return ready
 
-
-def _close_gop(
-    gop: Gop | None, last: AccessUnit | None, seen: set[int], ahead: list[Packet | ParameterSet]
-) -> Iterator[AccessUnit]:
-    """The last unit, then those that the summary promised and no packet stood for."""
-    if last:
-        yield last
-    if gop is None or len(seen) == gop.frames:
-        return
-    base = (total for layer, total in gop.layers.items() if layer.is_base and not layer.view)
-    if sum(total.pictures for total in base) != gop.frames:
-        return  # some were extracted, and nothing says which
-    for frame in range(gop.first_frame, gop.first_frame + gop.frames):
-        if frame not in seen:
+    def flush(self) -> list[AccessUnit]:
+        gop, units = self._gop, [self._unit] if self._unit else []
+        for frame in gop.missing(self._seen):
             idr = gop.idr and frame == gop.first_frame
-            yield AccessUnit(frame, gop.first_frame, idr, records=ahead.copy())
-            ahead.clear()
+            units.append(AccessUnit(frame, gop.first_frame, idr, records=self._take_ahead()))
+        self._unit, self._seen = None, set()
+        return units
+
+    def _take_ahead(self) -> list[Unit]:
+        ahead, self._ahead = self._ahead, []
+        return ahead

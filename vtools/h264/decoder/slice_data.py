@@ -46,12 +46,11 @@ def _cabac_parser() -> Callable[[Slice, int, int], bool]:
 class SliceParser:
     """Gathers the records and levels of a picture's slices, whatever their syntax."""
 
-    def __init__(self, picture: Picture) -> None:
-        self._picture = picture
+    def __init__(self, picture: Picture, s: Slice) -> None:
+        self._picture, self.slice = picture, s
         # Twice the picture, as a redundant slice keeps the levels of all its macroblocks.
         self._levels = _levels_buffer(2 * picture.mbs.size * LEVEL_COUNT)
-        self.slice = Slice(picture=picture.data, levels_size=len(self._levels))
-        self.slice.levels = pointer(self._levels)
+        s.picture, s.levels, s.levels_size = picture.data, pointer(self._levels), len(self._levels)
         self._slice_count = 0
 
     def load(self, rbsp: bytes, data_offset: int) -> bool:
@@ -81,7 +80,7 @@ class PictureDecoder(SliceParser):
     """Parsing touches no samples, so it can run while earlier pictures are reconstructed."""
 
     def __init__(self, picture: Picture) -> None:
-        super().__init__(picture)
+        super().__init__(picture, Slice())
         self._slice_groups: NDArray[np.uint8] | None = None
         self._lists: object = None
 

@@ -1,34 +1,34 @@
 """Picks one layer's slices out of an access unit, and parses their headers."""
 
 from collections import Counter
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import NamedTuple
 
-from vtools.container.records import BASE, Layer, Packet
-from vtools.h264.decoder.access_units import AccessUnit
+from vtools.codec import LossAccount
+from vtools.container.records import BASE, Layer, Packet, Unit
 from vtools.h264.syntax.bits import BitstreamError
 from vtools.h264.syntax.nal import SLICE_TYPES, NalType, nal_unit_type, to_rbsp
 from vtools.h264.syntax.parser import HeaderParser
 from vtools.h264.syntax.slice_header import SliceHeader
-from vtools.video.counts import Counts
 
 
-class Slice(NamedTuple):
+class SliceUnit(NamedTuple):
     header: SliceHeader
     rbsp: bytes
 
 
 class SliceReader:
-    def __init__(self, layer: Layer, counts: Counts) -> None:
+    def __init__(self, layer: Layer, losses: LossAccount) -> None:
         self.parser = HeaderParser()
-        self._layer, self._counts = layer, counts
+        self._layer, self._losses = layer, losses
         self._types = SLICE_TYPES if layer == BASE else {NalType.SLICE_EXTENSION}
 
-    def read(self, unit: AccessUnit) -> list[Slice] | None:
+    def read(self, records: Iterable[Unit]) -> list[SliceUnit] | None:
         """The slices with a sound header, the primary ones first; None if none were sent."""
         view, spatial, _, quality = self._layer
         payloads = []
-        for record in unit.records:
+        for record in records:
             layer = record.layer
             if layer.spatial != spatial or layer.quality != quality:
                 continue
@@ -42,22 +42,20 @@ class SliceReader:
             return None
         arrived = [nal for nal in payloads if nal is not None]
         slices = _agreeing([each for each in map(self._parse, arrived) if each])
-        self._counts.packets += len(payloads)
-        self._counts.packets_lost += len(payloads) - len(arrived)
-        self._counts.packets_damaged += len(arrived) - len(slices)
+        self._losses.packets_damaged += len(arrived) - len(slices)
         return slices
 
-    def _parse(self, nal: bytes) -> Slice | None:
+    def _parse(self, nal: bytes) -> SliceUnit | None:
         if nal_unit_type(nal) not in self._types:
             return None
         rbsp = to_rbsp(nal)
         try:
-            return Slice(self.parser.parse_slice_header(nal[0], rbsp), rbsp)
+            return SliceUnit(self.parser.parse_slice_header(nal[0], rbsp), rbsp)
         except BitstreamError:
             return None
 
 
-def _agreeing(slices: list[Slice]) -> list[Slice]:
+def _agreeing(slices: list[SliceUnit]) -> list[SliceUnit]:
     """Where slices disagree on what their picture is, the minority's headers are damaged."""
     if len(slices) < 2:
         return slices

@@ -2,6 +2,6 @@
 
 `lookahead` measures the source, `plan` gives each picture its type and its place in a `hierarchy`,
 `rate_control` its quantiser, and `layer_coder` its header and references. `picture_coder` codes
-it, and `sequence` drives them all. Below that all is kernels: `slices` walks the picture, `choose`
+it, and `encoder` drives them all. Below that all is kernels: `slices` walks the picture, `choose`
 decides each macroblock, and `write` turns the decision into bits.
 """

@@ -1,12 +1,7 @@
 """The forward transforms. Coefficients come out in the layout of the levels."""
 
 from vtools.h264.engine.macroblock import BLOCK_OFFSET, CHROMA_BLOCKS, CHROMA_DC, LUMA_DC
-from vtools.h264.engine.transform import (
-    TRANSPOSE_STRIP,
-    four_rows,
-    hadamard_2x2,
-    hadamard_4x4,
-)
+from vtools.h264.engine.transform import TRANSPOSE_STRIP, four_rows, hadamard_2x2, hadamard_4x4
 from vtools.jit import I16, I32, U8, Const, Ptr, Vec, concat, inline, load, outline, shuffle, store
 
 

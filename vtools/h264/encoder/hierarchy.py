@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from vtools.encode_options import EncodeOptions
+from vtools.coding.options import EncodeOptions
 from vtools.h264.syntax.reference_syntax import Marking, Mmco, Modification, Modify
 
 _MAX_FRAMES = 16
@@ -88,7 +88,7 @@ class Referencing(NamedTuple):
 
     lists: tuple[tuple[int, ...], tuple[int, ...]]
     modifications: tuple[tuple[Modification, ...], tuple[Modification, ...]]
-    """Those that name every entry of each list."""
+    """The modifications that name every entry of each list."""
     default_order: tuple[bool, bool]
     """Whether a list needs no modification, in any temporal subset."""
     is_reference: bool
@@ -110,7 +110,13 @@ class ReferencePlanner:
     def __init__(self, hierarchy: Hierarchy) -> None:
         self._hierarchy = hierarchy
         self._held: list[_Held] = []  # newest first
+        self._forbidden: set[int] = set()
         self._count = 0
+
+    def forbid(self, frame: int) -> None:
+        """Keep a frame out of all later lists. A picture with no reference left is intra."""
+        oldest = min((held.frame for held in self._held), default=0)
+        self._forbidden = {each for each in (*self._forbidden, frame) if each >= oldest}
 
     def add(self, frame: int, position: int, *, intra: bool) -> Referencing:
         hierarchy = self._hierarchy
@@ -148,8 +154,12 @@ class ReferencePlanner:
         return past, [held for held in nearest if held.frame > current.frame]
 
     def _choose_lists(self, current: _Held, spent: list[_Held]) -> tuple[list[_Held], list[_Held]]:
-        past, future = self._around(current)
+        past, future = (
+            [held for held in side if held.frame not in self._forbidden]
+            for side in self._around(current)
+        )
         past = [held for held in past if held.temporal <= current.temporal and held not in spent]
+        future = future if past else []
         sizes = self._hierarchy.b_list_sizes if future else (self._hierarchy.refs, 0)
         return past[: sizes[0]], future[: sizes[1]]
 
@@ -161,7 +171,8 @@ class ReferencePlanner:
         # Some decoders sort dummy frames into list 0 of a B picture, though never to its front.
         no_dummies = all(held.temporal <= current.temporal for held in self._held)
         nearest = self._around(current)[0][: len(past)]
-        return past == nearest and (no_dummies or len(past) == 1), True
+        in_order = future == self._around(current)[1][: len(future)]
+        return past == nearest and (no_dummies or len(past) == 1), in_order
 
 
 def _naming(current: _Held, entries: Sequence[_Held]) -> tuple[Modification, ...]:

@@ -10,5 +10,5 @@ from vtools.jit import kernel
 
 @kernel
 def code_cabac_slices(c: Coder) -> int:
-    """As `code_cavlc_slices`."""
+    """Code and reconstruct the picture, but for deblocking. Return the number of slices."""
     return code_slices(c, cabac, choose_macroblock, write_macroblock)

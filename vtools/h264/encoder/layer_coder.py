@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
-from vtools.encode_options import EncodeOptions
+from vtools.coding.options import EncodeOptions
 from vtools.h264.encoder.parameter_sets import CHANGE_CYCLE
 from vtools.h264.encoder.picture_coder import PictureCoder, SearchablePicture
 from vtools.h264.encoder.plan import Plan

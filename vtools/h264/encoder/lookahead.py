@@ -1,6 +1,6 @@
 """A first look at each frame, at half its size: its rough motion, and how hard it is to code."""
 
-from collections.abc import Iterable, Iterator
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -37,13 +37,13 @@ _GOOD_MATCH = 200  # a SAD that needs no wide search
 _LEAST_COST = 8  # even a flat macroblock takes some bits
 
 
-class Source(NamedTuple):
+class SourceFrame(NamedTuple):
     """A frame that is ready to be coded."""
 
     number: int
     frame: Frame
     """Padded to whole macroblocks."""
-    travel: NDArray[np.int32]
+    lowres_mv_sums: NDArray[np.int32]
     """Each macroblock's vectors to the frame before, summed over the clip, in 16 bits that wrap.
 
     The difference between two frames is a first guess at the vector between them.
@@ -53,32 +53,35 @@ class Source(NamedTuple):
     """Sums of SATD: without the frame before, and with it wherever it helps."""
     disparities: NDArray[np.int32] | None = None
     """In a right view, each macroblock's vector to the left one."""
+    companions: tuple["SourceFrame", ...] = ()
+    """This instant in the other view, or in the smaller sizes from the lowest up."""
 
 
-class _Look(Struct):
+class _Lowres(Struct):
     current: Planes = reference()
     previous: Planes = reference()
-    hints: Ptr[I32]  # those of the frame before, until they are replaced
+    mvs: Ptr[I32]  # those of the frame before, until they are replaced
     intra_cost: int
     inter_cost: int
 
 
-def look_ahead(frames: Iterable[Frame], mb_width: int, mb_height: int) -> Iterator[Source]:
-    current, previous = (allocate_planes(8 * mb_width, 8 * mb_height)[0] for _ in range(2))
-    hints = np.zeros(mb_width * mb_height, np.int32)
-    travel = np.zeros(2 * len(hints), np.int16)
-    look = _Look(current=current, previous=previous, hints=pointer(hints))
-    for number, frame in enumerate(frames):
-        y, u, v = (
-            _padded(plane, size * mb_width, size * mb_height)
-            for plane, size in zip(frame, (16, 8, 8), strict=True)
-        )
-        look.current, look.previous = look.previous, look.current
-        _measure_frame(look, pointer(y), number > 0)
-        travel = travel + hints.view(np.int16)
-        yield Source(
-            number, Frame(y, u, v), travel.view(np.int32), look.intra_cost, look.inter_cost
-        )
+class Lookahead:
+    def __init__(self, width: int, height: int) -> None:
+        self._size = mb_width, mb_height = -(-width // 16), -(-height // 16)
+        current, previous = (allocate_planes(8 * mb_width, 8 * mb_height)[0] for _ in range(2))
+        self._mvs = np.zeros(mb_width * mb_height, np.int32)
+        self._mv_sums = np.zeros(2 * len(self._mvs), np.int16)
+        self._lowres = _Lowres(current=current, previous=previous, mvs=pointer(self._mvs))
+        self._numbers = count()
+
+    def analyse(self, frame: Frame) -> SourceFrame:
+        lowres, number, (mb_width, mb_height) = self._lowres, next(self._numbers), self._size
+        sizes = zip(frame, (16, 8, 8), strict=True)
+        frame = Frame(*(_padded(plane, size * mb_width, size * mb_height) for plane, size in sizes))
+        lowres.current, lowres.previous = lowres.previous, lowres.current
+        _measure_frame(lowres, pointer(frame.y), number > 0)
+        self._mv_sums = sums = self._mv_sums + self._mvs.view(np.int16)
+        return SourceFrame(number, frame, sums.view(np.int32), lowres.intra_cost, lowres.inter_cost)
 
 
 def _padded(plane: Plane, width: int, height: int) -> Plane:
@@ -130,32 +133,32 @@ def descend(
 
 
 @inline
-def _track(look: _Look, block: Vec, left: int, top: int) -> tuple[int, int]:
+def _track(lowres: _Lowres, block: Vec, left: int, top: int) -> tuple[int, int]:
     """Start from the vectors of the neighbours in space and time, and descend in finer steps."""
-    planes = look.previous
+    planes = lowres.previous
     width, last = planes.width >> 3, (planes.width * planes.height >> 6) - 1
     address = (top >> 3) * width + (left >> 3)
     best = better(planes, block, left, top, 0, 0, (1 << 30, left, top))
     for neighbour in (address, address - 1, address - width, address + width):
-        x, y = unpack_mv(look.hints[clip(neighbour, 0, last)])
+        x, y = unpack_mv(lowres.mvs[clip(neighbour, 0, last)])
         best = better(planes, block, left, top, x // QUARTERS, y // QUARTERS, best)
     best = descend(planes, block, left, top, 8 if best[0] > _GOOD_MATCH else 1, best)
-    look.hints[address] = pack_mv(QUARTERS * best[1], QUARTERS * best[2])
+    lowres.mvs[address] = pack_mv(QUARTERS * best[1], QUARTERS * best[2])
     return best[1], best[2]
 
 
 @kernel
-def _measure_frame(look: _Look, luma: Ptr[U8], has_previous: bool) -> None:
-    small, stride = look.current, look.current.stride
+def _measure_frame(lowres: _Lowres, luma: Ptr[U8], has_previous: bool) -> None:
+    small, stride = lowres.current, lowres.current.stride
     halve(small, luma)
-    look.intra_cost = look.inter_cost = 0
+    lowres.intra_cost = lowres.inter_cost = 0
     for top in range(0, small.height, 8):
         for left in range(0, small.width, 8):
             block = load_band(small.luma + top * stride + left, stride, 8)
             intra = inter = band_satd(block, splat(U8, 64, (block.sum() + 32) >> 6)).sum()
             if has_previous:
-                x, y = _track(look, block, left, top)
-                match = look.previous.luma + (top + y) * stride + left + x
+                x, y = _track(lowres, block, left, top)
+                match = lowres.previous.luma + (top + y) * stride + left + x
                 inter = min(intra, band_satd(block, load_band(match, stride, 8)).sum())
-            look.intra_cost += intra + _LEAST_COST
-            look.inter_cost += inter + _LEAST_COST
+            lowres.intra_cost += intra + _LEAST_COST
+            lowres.inter_cost += inter + _LEAST_COST

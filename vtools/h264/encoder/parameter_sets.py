@@ -5,9 +5,9 @@ from fractions import Fraction
 
 import numpy as np
 
-from vtools.encode_options import EncodeOptions
+from vtools.coding.options import EncodeOptions
 from vtools.errors import DataError, OptionError
-from vtools.h264.encoder.cascade import fineness
+from vtools.h264.encoder.cascade import cascade
 from vtools.h264.encoder.hierarchy import Hierarchy
 from vtools.h264.syntax.levels import choose_level
 from vtools.h264.syntax.mvc import MvcExtension
@@ -134,7 +134,7 @@ def _make_vui(video: VideoFormat, hierarchy: Hierarchy) -> Vui:
 def make_pps(sps: Sps, options: EncodeOptions) -> Pps:
     hierarchy = Hierarchy.of(options)
     list_sizes = hierarchy.b_list_sizes if hierarchy.has_b_pictures else (options.refs, 1)
-    usual = fineness(hierarchy, B_SLICE if hierarchy.has_b_pictures else P_SLICE, hierarchy.depth)
+    usual = cascade(hierarchy, B_SLICE if hierarchy.has_b_pictures else P_SLICE, hierarchy.depth)
     pps = Pps(
         entropy_coding_mode_flag=options.high,
         transform_8x8_mode_flag=options.high,

@@ -6,11 +6,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from vtools.encode_options import EncodeOptions
+from vtools.coding.options import EncodeOptions
 from vtools.h264.encoder.half_planes import allocate_half_planes, interpolate_half_planes
 from vtools.h264.encoder.parameter_sets import CHANGE_CYCLE
 from vtools.h264.encoder.plan import Plan
-from vtools.h264.encoder.presets import effort_of
+from vtools.h264.encoder.presets import preset_of
 from vtools.h264.encoder.slices import code_cavlc_slices, finish_picture
 from vtools.h264.encoder.state import Candidate, Coder
 from vtools.h264.picture import Picture, Reference
@@ -70,9 +70,9 @@ class Slicer:
 class PictureCoder:
     def __init__(self, sps: Sps, pps: Pps, options: EncodeOptions) -> None:
         self._code_slices = _slice_coder(pps)
-        self._travel: dict[int, Ptr[I32]] = {}  # by frame number
+        self._lowres_mv_sums: dict[int, Ptr[I32]] = {}  # by frame number
         self._coder = c = Coder(
-            effort=effort_of(options),
+            preset=preset_of(options),
             constrained_intra=pps.constrained_intra_pred_flag,
             vertical_range=min(find_level(sps.level_idc).max_vmv_r, 512),
             best=Candidate(),
@@ -93,28 +93,34 @@ class PictureCoder:
         `header` is that of the first slice. `qp` sets lambda, and may differ from the header's.
         """
         c = self._coder
-        self._travel[plan.source.number] = c.travel = pointer(plan.source.travel)
+        self._lowres_mv_sums[plan.source.number] = c.lowres_mv_sums = pointer(
+            plan.source.lowres_mv_sums
+        )
         c.picture = picture.data
         disparities = plan.source.disparities
-        c.disparities = pointer(0 * plan.source.travel if disparities is None else disparities)
+        c.disparities = pointer(
+            0 * plan.source.lowres_mv_sums if disparities is None else disparities
+        )
         c.source_y, c.source_u, c.source_v = map(pointer, plan.source.frame)
         c.refreshed = picture.refreshed = plan.refreshed
-        c.bit_cost = plan.fineness.bit_cost * 2 ** ((qp - 12) / 3)
-        c.bit_estimate = round(16 * c.effort.vector_thrift * math.sqrt(c.bit_cost))
+        c.lambda_mode = plan.cascade.lambda_mode * 2 ** ((qp - 12) / 3)
+        c.lambda_motion = round(16 * c.preset.lambda_motion_scale * math.sqrt(c.lambda_mode))
         self._load_header(picture, header)
         self._load_lists(picture, header, lists)
-        self._load_steering(plan)
-        self._travel = {frame: self._travel[frame] for frame in plan.referencing.kept}
+        self._load_mb_control(plan)
+        self._lowres_mv_sums = {
+            frame: self._lowres_mv_sums[frame] for frame in plan.referencing.kept
+        }
         return self._slicer.code(self._code_slices)
 
-    def _load_steering(self, plan: Plan) -> None:
+    def _load_mb_control(self, plan: Plan) -> None:
         c = self._coder
-        c.steered = plan.steering is not None
-        if plan.steering:
-            c.aims = pointer(plan.steering.aims)
+        c.has_mb_control = plan.mb_control is not None
+        if plan.mb_control:
+            c.mb_params = pointer(plan.mb_control.mb_params)
             for list_index, frames in enumerate(plan.referencing.lists):
                 for ref, frame in enumerate(frames):
-                    c.lists[16 * list_index + ref].risk = pointer(plan.steering.risks[frame])
+                    c.lists[16 * list_index + ref].risk = pointer(plan.mb_control.risks[frame])
 
     def _load_header(self, picture: Picture, header: SliceHeader) -> None:
         c = self._coder
@@ -147,7 +153,7 @@ class PictureCoder:
                     other.prepare_search()
                 entry = c.lists[16 * list_index + ref]
                 entry.planes, entry.refreshed = other.half_planes, other.refreshed
-                entry.travel = self._travel[other.poc // 2]
+                entry.lowres_mv_sums = self._lowres_mv_sums[other.poc // 2]
                 entry.slot = picture.slot_of(references[list_index][ref])
                 entry.distance = (picture.poc - other.poc) // 2
 

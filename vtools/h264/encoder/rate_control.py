@@ -1,10 +1,11 @@
 """The quantiser of each picture. It may be fractional or above 51, which only lambda follows."""
 
-from collections import defaultdict, deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
-from vtools.encode_options import EncodeOptions
+from vtools.coding.options import EncodeOptions
+from vtools.errors import OptionError
 from vtools.h264.encoder.cascade import INTRA
 from vtools.h264.encoder.plan import Plan
 from vtools.h264.syntax.slice_header import I_SLICE
@@ -18,14 +19,14 @@ _RESERVE = 0.12  # of the budget, at the end of a clip
 _INTRA = -1  # the model of I pictures, beside those of the temporal ids
 
 
-class Window(NamedTuple):
+class RateWindow(NamedTuple):
     """A picture that is due, and what is known of those around it."""
 
     gop: Sequence[Plan]
     done: int
     """How many pictures of its GOP come before it."""
     ahead: Sequence[Plan]
-    """Those of the next GOPs."""
+    """The pictures of the next GOPs."""
     is_last: bool
     """Whether the clip ends with them."""
 
@@ -34,32 +35,17 @@ class Window(NamedTuple):
         return self.gop[self.done]
 
 
-def windows(gops: Iterable[list[Plan]], lookahead: int) -> Iterator[list[Window]]:
-    """Yield the windows of each GOP, once `lookahead` more are planned."""
-
-    def take_first(is_last: bool) -> list[Window]:
-        gop = waiting.popleft()
-        ahead = [plan for later in waiting for plan in later]
-        return [Window(gop, done, ahead, is_last) for done in range(len(gop))]
-
-    waiting: deque[list[Plan]] = deque()
-    for gop in gops:
-        waiting.append(gop)
-        if len(waiting) > lookahead:
-            yield take_first(False)
-    while waiting:
-        yield take_first(True)
-
-
 class RateControl(Protocol):
     lookahead: int
     """How many GOPs it wants to see beyond the current one."""
 
-    def choose(self, window: Window) -> float:
+    def choose(self, window: RateWindow) -> float:
         """Return the quantiser of `window.plan`."""
 
     def update(self, plan: Plan, qp: float, bits: int) -> None:
         """Learn what a picture took."""
+
+    def set_bitrate(self, bitrate: float) -> None: ...
 
 
 def make_rate_control(options: EncodeOptions, fps: float) -> RateControl:
@@ -74,11 +60,14 @@ class ConstantQuantiser:
     def __init__(self, qp: int) -> None:
         self._qp = qp
 
-    def choose(self, window: Window) -> float:
-        return max(self._qp + window.plan.fineness.qp_offset, 0)
+    def choose(self, window: RateWindow) -> float:
+        return max(self._qp + window.plan.cascade.qp_offset, 0)
 
     def update(self, plan: Plan, qp: float, bits: int) -> None:
         pass
+
+    def set_bitrate(self, bitrate: float) -> None:
+        raise OptionError("a fixed quantiser has no rate to change; start with --bitrate")
 
 
 class _Model(NamedTuple):
@@ -109,7 +98,8 @@ class AverageRate:
         gop = options.gop
         self.lookahead = -(-min(max(round(fps), 4), _MAX_LOOKAHEAD) // gop)
         self._horizon = max(_HORIZON * fps, self.lookahead * gop + 1)
-        self._bits_per_picture, self._debt = bitrate / fps, 0.0
+        self._fps, self._views, self._debt = fps, 1 + bool(options.stereo), 0.0
+        self.set_bitrate(bitrate)
         self._idr_share = 1 / options.idr_period if options.idr_period else 0.0
         self._models, self._kept = {_INTRA: _Model(8.0, 0.18, 1.0)}, {_INTRA: 0.5}
         for temporal in range(gop.bit_length()):
@@ -119,7 +109,11 @@ class AverageRate:
         self._top_layer = gop.bit_length() - 1
         self._last: float | None = None
 
-    def choose(self, window: Window) -> float:
+    def set_bitrate(self, bitrate: float) -> None:
+        """The models know one view, so of two they are given the mean."""
+        self._bits_per_picture = bitrate / self._views / self._fps
+
+    def choose(self, window: RateWindow) -> float:
         seen = len(window.gop) - window.done + len(window.ahead)
         unseen = 0 if window.is_last else max(self._horizon - seen, 0)
         budget = (seen + unseen) * self._bits_per_picture - self._debt
@@ -134,18 +128,18 @@ class AverageRate:
             bits = sum(self._models[kind].predict(cost, middle + by) for (kind, by), cost in costs)
             low, high = (middle, high) if bits > budget else (low, middle)
         self._last = low
-        return max(low + window.plan.fineness.qp_offset, 0)
+        return max(low + window.plan.cascade.qp_offset, 0)
 
-    def _expected_costs(self, window: Window, unseen: float) -> dict[tuple[int, int], float]:
+    def _expected_costs(self, window: RateWindow, unseen: float) -> dict[tuple[int, int], float]:
         """Sum the costs by model and QP offset, taking unseen pictures to be like the seen ones."""
         costs: dict[tuple[int, int], float] = defaultdict(float)
         for plan in (*window.gop[window.done :], *window.ahead):
-            costs[_kind(plan), plan.fineness.qp_offset] += plan.cost
+            costs[_kind(plan), plan.cascade.qp_offset] += plan.cost
         plans = [*window.gop, *window.ahead]
         predicted = [plan for plan in plans if plan.slice_type != I_SLICE]
         for plan in predicted:
             share = unseen * (1 - self._idr_share) / len(predicted)
-            costs[_kind(plan), plan.fineness.qp_offset] += share * plan.cost
+            costs[_kind(plan), plan.cascade.qp_offset] += share * plan.cost
         costs[_INTRA, INTRA.qp_offset] += unseen * self._idr_share * plans[-1].source.intra_cost
         return costs
 

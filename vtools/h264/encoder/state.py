@@ -7,30 +7,30 @@ from vtools.h264.engine.neighbours import Neighbours
 from vtools.h264.engine.picture_data import PictureData, ReferenceLists
 from vtools.jit import F32, I16, I32, U8, Ptr, Struct, array, inline, reference
 
-NO_COST = 1e18
+COST_MAX = 1e18
 """The cost of the best candidate while there is none."""
 LEVEL_STEP = 256
 """Magnitudes are measured in this fraction of the quantiser's step."""
 
 
-class Effort(Struct):
+class Preset(Struct):
     """How hard the decisions try. A margin is a ratio to the best estimate so far."""
 
-    sure_skip: float  # skip at once below this cost, in bits
-    likely_skip: float  # and below this one, if the residual is not worth coding
+    early_skip_bits: float  # skip at once below this cost, in bits
+    skip_bits: float  # and below this one, if the residual is not worth coding
     reference_margin: float  # for refining a vector in a further reference
-    vector_thrift: float  # what a bit counts in an estimate, over the square root of lambda
-    wide_bits: int  # the least estimate, in bits, for which a vector is sought far away
+    lambda_motion_scale: float  # what a bit counts in an estimate, over the square root of lambda
+    wide_search_bits: int  # the least estimate, in bits, for which a vector is sought far away
     split_bits: float  # the least cost, in bits, for which partitions are searched
     split_margin: float  # of 8x8, for searching 16x8 and 8x16
     split_reference_margin: float  # of a reference, for searching partitions in it
     trial_margin: float  # for coding a partitioning in full
     intra_margin: float  # of Intra_16x16, for trying intra modes in a P picture
     intra_trials: int  # the most modes of a 4x4 block that are coded in full
-    vector_trials: int  # the rounds in which the winner's vectors are moved and coded in full
-    vector_moves: int  # 4, or 8 with the diagonal ones
-    pair_turns: int  # the searches in which the two vectors of bi-prediction take turns
-    optimise_levels: bool  # whether CAVLC weighs each level against the next lower, as CABAC does
+    rd_refine_rounds: int  # the rounds in which the winner's vectors are moved and coded in full
+    rd_refine_points: int  # 4, or 8 with the diagonal ones
+    bidir_iterations: int  # the searches in which the two vectors of bi-prediction take turns
+    trellis: bool  # whether CAVLC weighs each level against the next lower, as CABAC does
     both_transforms: bool  # whether every inter trial gets both transforms, or only the winner
 
 
@@ -46,18 +46,18 @@ class Candidate(Struct):
 class ListEntry(Struct):
     planes: HalfPlanes = reference()
     slot: int
-    travel: Ptr[I32]  # as `Source.travel`
+    lowres_mv_sums: Ptr[I32]  # as `SourceFrame.lowres_mv_sums`
     distance: int  # in frames; negative for a later picture, and 0 for another layer or view
     refreshed: int  # see `refresh`
     risk: Ptr[F32]  # the squared error that losses are expected to leave in each 4x4 block
 
 
-class Aim(Struct):
+class MbParams(Struct):
     """A macroblock's own values for the fields of `Coder` that have these names."""
 
     qp: int
-    bit_cost: float
-    bit_estimate: int
+    lambda_mode: float
+    lambda_motion: int
     risk_weight: float
 
 
@@ -77,13 +77,13 @@ class Slicing(Struct):
 
 class Coder(Struct):
     picture: PictureData = reference()
-    effort: Effort = reference()
+    preset: Preset = reference()
     slicing: Slicing
     writer: Writer
     source_y: Ptr[U8]  # whole macroblocks, with no border
     source_u: Ptr[U8]
     source_v: Ptr[U8]
-    travel: Ptr[I32]  # as `Source.travel`
+    lowres_mv_sums: Ptr[I32]  # as `SourceFrame.lowres_mv_sums`
     disparities: Ptr[I32]  # each macroblock's vector to the other view or layer, roughly
     slice_type: int
     cabac_init_idc: int
@@ -92,16 +92,15 @@ class Coder(Struct):
     vertical_range: int  # MaxVmvR
     refreshed: int
     qp: int
-    bit_cost: float  # lambda: the squared error that one bit is worth
-    bit_estimate: int  # the same for SAD and SATD, times 16
-    steered: bool  # whether there are `aims`, and a `risk` in each list entry
-    aims: Ptr[Aim]
+    lambda_mode: float  # lambda: the squared error that one bit is worth
+    lambda_motion: int  # the same for SAD and SATD, times 16
+    has_mb_control: bool  # whether there are `mb_params`, and a `risk` in each list entry
+    mb_params: Ptr[MbParams]
     direct_risk: float  # of each quadrant in direct mode, beyond that of its references
     risk_weight: float  # of an error that is inherited, over one of quantisation
     slice_qp: int
     last_qp: int  # QP_Y,PRED
     qp_changed: bool  # whether the last macroblock had an mb_qp_delta other than 0
-    extension: Ptr[U8]  # an enhancement layer's own struct
     list_sizes: Ptr[U8] = array(2)
     lists: Ptr[ListEntry] = array(2, 16)
     direct: ReferenceLists
@@ -117,5 +116,5 @@ class Coder(Struct):
 
 
 @inline
-def estimate_of_bits(c: Coder, bits: int) -> int:
-    return c.bit_estimate * bits >> 4
+def rate_cost(c: Coder, bits: int) -> int:
+    return c.lambda_motion * bits >> 4

@@ -1,14 +1,8 @@
 """Direct prediction in B slices (8.4.1.2)."""
 
-from vtools.h264.engine.inheritance import inherit_direct
-from vtools.h264.engine.macroblock import (
-    QUARTERS,
-    UNUSED,
-    WHOLE,
-    Macroblock,
-    is_intra,
-)
+from vtools.h264.engine.macroblock import QUARTERS, UNUSED, WHOLE, Macroblock, is_intra
 from vtools.h264.engine.motion import median_prediction, neighbouring_motion
+from vtools.h264.engine.motion_override import override_direct
 from vtools.h264.engine.neighbours import Neighbours
 from vtools.h264.engine.picture_data import PictureData, ReferenceLists, prefetch_record
 from vtools.h264.engine.weighting import distance_scale
@@ -133,7 +127,7 @@ def predict_direct(
     """Give all of `mb`, at `index` in the picture, its direct motion and a partition to suit."""
     col = lists.colocated.mbs[index]
     prefetch_record(lists.colocated, index)
-    if not inherit_direct(lists, index, mb):
+    if not override_direct(lists, index, mb):
         if lists.spatial_direct:
             _spatial(picture, lists, around, col, mb)
         else:

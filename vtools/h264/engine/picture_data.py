@@ -53,8 +53,8 @@ class ReferenceLists(Struct):
     sizes: Ptr[U8] = array(2)
     slots: Ptr[I8] = array(2, 16)  # list, ref_idx
     colocated: PictureData = reference()
-    lower_layer: PictureData = reference()  # its motion at this size, if `inherits`
-    inherits: bool
+    motion_override: PictureData = reference()  # see the module of that name
+    has_override: bool
     spatial_direct: bool
     direct_8x8_inference: bool
 

@@ -69,7 +69,7 @@ def hadamard_4x4(block: Vec) -> Vec:
 
 @inline
 def hadamard_2x2(blocks: Vec) -> Vec:
-    """The same for the four DC of Cb and the four of Cr (8.5.11.1)."""
+    """The 2x2 transform of the four DC of Cb and the four of Cr (8.5.11.1)."""
     c0, c1, c2, c3 = four_rows(blocks.transpose(4))
     s0, s1, d0, d1 = c0 + c1, c2 + c3, c0 - c1, c2 - c3
     return concat(s0 + s1, d0 + d1, s0 - s1, d0 - d1).transpose(2)

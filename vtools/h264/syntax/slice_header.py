@@ -3,13 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from vtools.h264.syntax.bits import (
-    BitCoder,
-    BitReader,
-    BitstreamError,
-    BitWriter,
-    UnsupportedError,
-)
+from vtools.h264.syntax.bits import BitCoder, BitReader, BitstreamError, BitWriter, UnsupportedError
 from vtools.h264.syntax.mvc import MvcHeader, code_mvc_header
 from vtools.h264.syntax.nal import NalType
 from vtools.h264.syntax.pps import EVOLVING_MAP_TYPES, Pps
@@ -37,7 +31,7 @@ class SliceHeader:
     nal_ref_idc: int = 1
     idr: bool = False
     mvc: MvcHeader | None = None
-    """That of a slice extension, whose `sps` is a subset SPS."""
+    """Present in a slice extension, whose `sps` is a subset SPS."""
     first_mb_in_slice: int = 0
     slice_type: int = I_SLICE
     uniform_slice_type: bool = False

@@ -53,7 +53,7 @@ class Sps:
     vui: Vui = field(default_factory=Vui)
     """Left out of the stream when all its fields have their defaults."""
     mvc: MvcExtension | None = None
-    """It makes this a subset SPS (7.3.2.1.3), which serves the views after the first."""
+    """Present in a subset SPS (7.3.2.1.3), which serves the views after the first."""
 
     @classmethod
     def parse(cls, nal: bytes) -> "Sps":

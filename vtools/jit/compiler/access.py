@@ -283,6 +283,14 @@ def _local(b: ir.IRBuilder, struct: Value) -> Value:
     return Value(StructRef(struct.constant), _reserve(b, struct.constant.dtype.itemsize))
 
 
+@operation(primitives.enclosing)
+def _enclosing(b: ir.IRBuilder, first: Value, struct: Value) -> Value:
+    field = next(iter(struct.constant.fields.values()))
+    fits = field.kind == "value" and first.type == StructRef(field.element)
+    require(fits, f"{struct.constant.__name__} does not begin with a {first.type}")
+    return Value(StructRef(struct.constant), first.ir)
+
+
 def _region(b: ir.IRBuilder, start: Value, count: Value) -> tuple[Any, Any]:
     if isinstance(start.type, StructRef):
         return start.ir, word(start.type.struct.dtype.itemsize)

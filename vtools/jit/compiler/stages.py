@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba.core import callconv, cpu, lowering, types, typing
-from numba.core import ir as numba_ir
+from numba.core import callconv, cpu, ir as numba_ir, lowering, types, typing
 
 from vtools.jit.compiler.access import table_pointer
 from vtools.jit.compiler.values import (

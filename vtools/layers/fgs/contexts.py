@@ -4,7 +4,7 @@ import numpy as np
 
 from vtools.h264.engine.scans import zigzag
 from vtools.jit import I32, U8, Ptr, inline, table
-from vtools.layers.fgs.state import Block, Refinement
+from vtools.layers.fgs.state import Block, FgsState
 
 _SCAN = list(zigzag(8))
 _ZONES = table(U8, [(0, 1, 2, 3, 3, 4, 4, 4, 5)[min(row + column, 8)] for row, column in _SCAN])
@@ -35,7 +35,7 @@ def _few_or_many(count: int, many: int) -> int:
 
 
 @inline
-def news_context(r: Refinement, index: int) -> Ptr[I32]:
+def news_context(r: FgsState, index: int) -> Ptr[I32]:
     """By the block's own past, and its four neighbours' past and present."""
     block = r.blocks[index]
     past = present = 0
@@ -48,7 +48,7 @@ def news_context(r: Refinement, index: int) -> Ptr[I32]:
 
 
 @inline
-def shared_by_neighbours(r: Refinement, index: int) -> tuple[int, int]:
+def shared_by_neighbours(r: FgsState, index: int) -> tuple[int, int]:
     """The places that are significant in any of the four neighbours, and in two or more."""
     once = twice = 0
     for offset in (-1, 1, -r.row, r.row):
@@ -60,7 +60,7 @@ def shared_by_neighbours(r: Refinement, index: int) -> tuple[int, int]:
 
 @inline
 def significant_context(
-    r: Refinement, block: Block, known: int, around: tuple[int, int], place: int
+    r: FgsState, block: Block, known: int, around: tuple[int, int], place: int
 ) -> Ptr[I32]:
     """By frequency, and by what is `known` to be significant near it, here and next door."""
     near = 2 * (known & _ADJACENT[place]).bit_count() + (known & _FURTHER[place]).bit_count()
@@ -71,7 +71,7 @@ def significant_context(
 
 @inline
 def last_context(
-    r: Refinement, block: Block, known: int, around: tuple[int, int], place: int
+    r: FgsState, block: Block, known: int, around: tuple[int, int], place: int
 ) -> Ptr[I32]:
     """By frequency, by how many are significant, and by whether any lie further on."""
     context = 4 * (6 * int(block.chroma > 0) + _ZONES[place])
@@ -80,5 +80,5 @@ def last_context(
 
 
 @inline
-def lower_bit_context(r: Refinement, is_second_bit: bool) -> Ptr[I32]:
+def lower_bit_context(r: FgsState, is_second_bit: bool) -> Ptr[I32]:
     return r.contexts + _LOWER_BIT + int(is_second_bit)

@@ -23,7 +23,7 @@ from vtools.jit import (
 )
 from vtools.layers.fgs import writing
 from vtools.layers.fgs.samples import SCALE_SHIFT, add_refinement, samples_of
-from vtools.layers.fgs.state import FRACTION_BITS, POSITIONS, Refinement, allocate_refinement
+from vtools.layers.fgs.state import FRACTION_BITS, POSITIONS, FgsState, allocate_state
 from vtools.layers.fgs.syntax import code_layer
 from vtools.range_coder import RangeEncoder, finish_encoder, start_encoder
 from vtools.video.frame import Frame
@@ -34,7 +34,7 @@ _DEAD_ZONE = 2
 """A plane codes nothing below its step, so it needs a finer one than H.264 for the same error."""
 _LEAST_SPAN = 11
 """Quality 0 leaves too little above half its step to make a layer of."""
-_BIT_COST = 0.25 * 4**FRACTION_BITS
+_LAMBDA = 0.25 * 4**FRACTION_BITS
 _MOST_BLOCK_BYTES = 256
 
 _TO_SCAN = lanes(POSITIONS.values)
@@ -47,18 +47,18 @@ _TO_VALUES = table(
 
 class FgsEncoder:
     def __init__(self, mb_width: int, mb_height: int, layers: int) -> None:
-        self._refinement, self._layers = allocate_refinement(mb_width, mb_height), layers
-        self._data = np.empty(self._refinement.count * _MOST_BLOCK_BYTES, np.uint8)
+        self._state, self._layers = allocate_state(mb_width, mb_height), layers
+        self._data = np.empty(self._state.count * _MOST_BLOCK_BYTES, np.uint8)
 
     def refine(self, picture: Picture, source: Frame, qp: float) -> list[bytes]:
         """Return the layers above a picture coded at `qp`, and add them to its samples.
 
         `source` is padded to whole macroblocks.
         """
-        r, data = self._refinement, self._data
+        r, data = self._state, self._data
         exact = max(qp - max(LAYER_STEP * self._layers + _DEAD_ZONE, _LEAST_SPAN), 0)
         r.qp = min(round(exact), 51)
-        r.bit_cost = _BIT_COST * 2 ** ((exact - r.qp) / 3)
+        r.lambda_mode = _LAMBDA * 2 ** ((exact - r.qp) / 3)
         y, u, v = map(pointer, source)
         _analyse(r, picture.planes, y, u, v)
         payloads: list[bytes] = []
@@ -70,7 +70,7 @@ class FgsEncoder:
 
 
 @kernel
-def _analyse(r: Refinement, planes: Planes, y: Ptr[U8], u: Ptr[U8], v: Ptr[U8]) -> None:
+def _analyse(r: FgsState, planes: Planes, y: Ptr[U8], u: Ptr[U8], v: Ptr[U8]) -> None:
     """Transform the difference from the source, and find its highest plane."""
     factors = load(_TO_VALUES.at(r.qp % 6), 64) / (1 << r.qp // 6)
     largest = 0
@@ -88,7 +88,7 @@ def _analyse(r: Refinement, planes: Planes, y: Ptr[U8], u: Ptr[U8], v: Ptr[U8]) 
 
 
 @kernel
-def _write_layer(r: Refinement, data: Ptr[U8], capacity: int, first: bool, last_plane: int) -> int:
+def _write_layer(r: FgsState, data: Ptr[U8], capacity: int, first: bool, last_plane: int) -> int:
     coder = stack(RangeEncoder, 1)
     start_encoder(coder[0], data, capacity)
     code_layer(r, coder, writing, first, last_plane)

@@ -1,7 +1,7 @@
 """The decoder's side of the syntax."""
 
 from vtools.jit import I32, Ptr, inline
-from vtools.layers.fgs.state import Refinement
+from vtools.layers.fgs.state import FgsState
 from vtools.range_coder import RangeDecoder, decode_bin, decode_bypass
 
 
@@ -16,5 +16,5 @@ def code_bypass(coder: Ptr[RangeDecoder], bin: int) -> int:
 
 
 @inline
-def choose_news(r: Refinement, index: int) -> int:
+def choose_news(r: FgsState, index: int) -> int:
     return 0

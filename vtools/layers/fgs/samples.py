@@ -17,7 +17,7 @@ from vtools.jit import (
     store_block,
     trailing_zeros,
 )
-from vtools.layers.fgs.state import FRACTION_BITS, POSITIONS, Block, Refinement
+from vtools.layers.fgs.state import FRACTION_BITS, POSITIONS, Block, FgsState
 
 SCALE_SHIFT = FRACTION_BITS + 2
 """8.5.13.1 with flat weights divides by four."""
@@ -30,7 +30,7 @@ def samples_of(block: Block, planes: Planes) -> Ptr[U8]:
 
 
 @kernel
-def add_refinement(r: Refinement, picture: PictureData) -> None:
+def add_refinement(r: FgsState, picture: PictureData) -> None:
     """Refine the macroblocks that were received. A concealed one lacks something else."""
     coefficients, stride = stack(I16, 64), picture.planes.stride
     scales, shift = NORM_ADJUST_8X8.at(r.qp % 6), r.qp // 6

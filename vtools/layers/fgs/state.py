@@ -25,7 +25,7 @@ class Block(Struct):
     y: I32
 
 
-class Refinement(Struct):
+class FgsState(Struct):
     """Blocks lie in one grid, luma above Cb and Cr, with an empty border around each."""
 
     blocks: Ptr[Block]
@@ -34,13 +34,13 @@ class Refinement(Struct):
     count: int
     values: Ptr[I32]  # 64 for each block in the grid, by scan; valid only where significant
     wanted: Ptr[I32]  # the same, as the encoder would have them
-    bit_cost: float  # the squared error that one bit is worth to the encoder
+    lambda_mode: float  # the squared error that one bit is worth to the encoder
     qp: int
     plane: int  # the next to be coded
     contexts: Ptr[I32] = array(512)
 
 
-def allocate_refinement(mb_width: int, mb_height: int) -> Refinement:
+def allocate_state(mb_width: int, mb_height: int) -> FgsState:
     row = 2 * mb_width + 2
     blocks = np.zeros((3 * mb_height + 3, row), Block.dtype)
     index = np.arange(blocks.size, dtype=np.int32).reshape(blocks.shape)
@@ -53,7 +53,7 @@ def allocate_refinement(mb_width: int, mb_height: int) -> Refinement:
     quadrants = [index[luma][y::2, x::2] for y in (0, 1) for x in (0, 1)]
     macroblocks = np.stack([*quadrants, index[cb], index[cr]], axis=-1).reshape(-1, 6)
     order = macroblocks[_dispersed(mb_width, mb_height)].ravel()
-    r = Refinement(blocks=pointer(blocks), row=row, order=pointer(order), count=len(order))
+    r = FgsState(blocks=pointer(blocks), row=row, order=pointer(order), count=len(order))
     r.values = pointer(np.zeros(64 * blocks.size, np.int32))
     r.wanted = pointer(np.zeros(64 * blocks.size, np.int32))
     return r

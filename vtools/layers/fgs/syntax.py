@@ -7,15 +7,8 @@ return the bin that was coded, and with `choose_news`. A decoder ignores what it
 from typing import Any
 
 from vtools.jit import I32, Const, Ptr, clear, inline, select, trailing_zeros
-from vtools.layers.fgs.contexts import (
-    CONTEXT_COUNT,
-    last_context,
-    lower_bit_context,
-    news_context,
-    shared_by_neighbours,
-    significant_context,
-)
-from vtools.layers.fgs.state import FRACTION_BITS, PLANE_BITS, QP_BITS, Refinement
+from vtools.layers.fgs import contexts as ctx
+from vtools.layers.fgs.state import FRACTION_BITS, PLANE_BITS, QP_BITS, FgsState
 from vtools.range_coder import UNKNOWN
 
 # Where a value is put in its interval, in sixteenths. Small magnitudes are the likelier.
@@ -23,7 +16,7 @@ FIRST_OFFSET, _LATER_OFFSET = 5, 7
 
 
 @inline
-def code_layer(r: Refinement, coder: Ptr[Any], side: Const, first: bool, last_plane: int) -> bool:
+def code_layer(r: FgsState, coder: Ptr[Any], side: Const, first: bool, last_plane: int) -> bool:
     """Code the planes down to `last_plane`. False if the bytes end before they do."""
     if first and not _code_header(r, coder, side):
         return False
@@ -42,10 +35,10 @@ def code_layer(r: Refinement, coder: Ptr[Any], side: Const, first: bool, last_pl
 
 
 @inline
-def _code_header(r: Refinement, coder: Ptr[Any], side: Const) -> bool:
+def _code_header(r: FgsState, coder: Ptr[Any], side: Const) -> bool:
     for turn in range(r.count):
         r.blocks[r.order[turn]].significant = 0
-    clear(r.contexts, CONTEXT_COUNT)
+    clear(r.contexts, ctx.CONTEXT_COUNT)
     wanted, fields = r.qp << PLANE_BITS | r.plane + 1, 0
     for shift in range(QP_BITS + PLANE_BITS - 1, -1, -1):
         bin = side.code_bypass(coder, wanted >> shift & 1)
@@ -57,21 +50,21 @@ def _code_header(r: Refinement, coder: Ptr[Any], side: Const) -> bool:
 
 
 @inline
-def _code_news(r: Refinement, coder: Ptr[Any], side: Const, index: int) -> bool:
+def _code_news(r: FgsState, coder: Ptr[Any], side: Const, index: int) -> bool:
     """The coefficients of a block that become significant in this plane, and their signs."""
     block = r.blocks[index]
     news = side.choose_news(r, index)
-    bin = side.code_bin(coder, news_context(r, index), int(news != 0))
+    bin = side.code_bin(coder, ctx.news_context(r, index), int(news != 0))
     block.news = 2 * bin - 1
     if bin != 1:
         return bool(bin != UNKNOWN)
-    around = shared_by_neighbours(r, index)
+    around = ctx.shared_by_neighbours(r, index)
     magnitude = (1 << FRACTION_BITS) + FIRST_OFFSET << r.plane
     open_places = ~block.significant
     while open_places:
         place = trailing_zeros(open_places)
         open_places &= open_places - 1
-        context = significant_context(r, block, block.significant, around, place)
+        context = ctx.significant_context(r, block, block.significant, around, place)
         bin = side.code_bin(coder, context, news >> place & 1)
         if bin == 0:
             continue
@@ -80,7 +73,7 @@ def _code_news(r: Refinement, coder: Ptr[Any], side: Const, index: int) -> bool:
             return False
         r.values[64 * index + place] = select(negative != 0, -magnitude, magnitude)
         block.significant |= 1 << place
-        context = last_context(r, block, block.significant, around, place)
+        context = ctx.last_context(r, block, block.significant, around, place)
         bin = side.code_bin(coder, context, int(news & open_places == 0))
         if bin != 0:
             return bool(bin != UNKNOWN)
@@ -88,7 +81,7 @@ def _code_news(r: Refinement, coder: Ptr[Any], side: Const, index: int) -> bool:
 
 
 @inline
-def _code_lower_bits(r: Refinement, coder: Ptr[Any], side: Const, index: int) -> bool:
+def _code_lower_bits(r: FgsState, coder: Ptr[Any], side: Const, index: int) -> bool:
     """One more bit of each coefficient that was significant before this plane."""
     places, shift = r.blocks[index].earlier, r.plane + FRACTION_BITS
     values: Ptr[I32] = r.values + 64 * index
@@ -97,7 +90,7 @@ def _code_lower_bits(r: Refinement, coder: Ptr[Any], side: Const, index: int) ->
         places &= places - 1
         upper_bits = abs(values[place]) >> shift + 1
         wanted = int(abs(r.wanted[64 * index + place]) >> shift > 2 * upper_bits)
-        bin = side.code_bin(coder, lower_bit_context(r, upper_bits == 1), wanted)
+        bin = side.code_bin(coder, ctx.lower_bit_context(r, upper_bits == 1), wanted)
         if bin == UNKNOWN:
             return False
         magnitude = (2 * upper_bits + bin << FRACTION_BITS) + _LATER_OFFSET << r.plane

@@ -9,7 +9,7 @@ from vtools.layers.fgs.contexts import (
     shared_by_neighbours,
     significant_context,
 )
-from vtools.layers.fgs.state import FRACTION_BITS, Refinement
+from vtools.layers.fgs.state import FRACTION_BITS, FgsState
 from vtools.layers.fgs.syntax import FIRST_OFFSET
 from vtools.range_coder import ONE, RangeEncoder, chance_of, encode_bin, encode_bypass
 
@@ -34,7 +34,7 @@ def code_bypass(coder: Ptr[RangeEncoder], bin: int) -> int:
 
 
 @inline
-def choose_news(r: Refinement, index: int) -> int:
+def choose_news(r: FgsState, index: int) -> int:
     """The places that are to become significant. Only the last plane can afford to choose."""
     least = (_STEP << r.plane) + _DEFERRED if r.plane else _LEAST_CANDIDATE
     news = (abs(load(r.wanted + 64 * index, 64)) >= least).bits() & ~r.blocks[index].significant
@@ -48,7 +48,7 @@ def _bits(context: Ptr[I32], bin: int) -> float:
 
 
 @outline
-def _worth_coding(r: Refinement, index: int, candidates: int) -> int:
+def _worth_coding(r: FgsState, index: int, candidates: int) -> int:
     """Take each candidate that pays for its bits, and end where the profit so far is greatest."""
     block, around = r.blocks[index], shared_by_neighbours(r, index)
     profit = _bits(news_context(r, index), 0) - _bits(news_context(r, index), 1)
@@ -61,7 +61,7 @@ def _worth_coding(r: Refinement, index: int, candidates: int) -> int:
         context = significant_context(r, block, known, around, place)
         if_left = -_bits(context, 0)
         if candidates >> place & 1:
-            gain = _PLACED * (2 * abs(r.wanted[64 * index + place]) - _PLACED) / r.bit_cost
+            gain = _PLACED * (2 * abs(r.wanted[64 * index + place]) - _PLACED) / r.lambda_mode
             if_taken = gain - _bits(context, 1) - 1
             last = last_context(r, block, known | 1 << place, around, place)
             if profit + if_taken - _bits(last, 1) > best_profit:

@@ -3,7 +3,7 @@
 from vtools.h264.encoder.choose.residual import code_chroma, code_inter_luma
 from vtools.h264.encoder.choose.trial import weigh_written
 from vtools.h264.encoder.slices import code_slices
-from vtools.h264.encoder.state import NO_COST, Coder
+from vtools.h264.encoder.state import COST_MAX, Coder
 from vtools.h264.encoder.write import cavlc
 from vtools.h264.engine.macroblock import PARTITION_COUNT, WHOLE
 from vtools.jit import I32, Const, Ptr, clear, copy, inline, kernel, stack
@@ -22,7 +22,7 @@ def _is_worth_trying(c: Coder, mb_type: int) -> bool:
         return mb_type == SKIPPED
     if shape.differences > (weights[E1] > 0) + (weights[E2] > 0):
         return False
-    return shape.partition == WHOLE or c.best.cost > c.bit_cost * c.effort.split_bits
+    return shape.partition == WHOLE or c.best.cost > c.lambda_mode * c.preset.split_bits
 
 
 @inline
@@ -64,11 +64,11 @@ def _try_types(c: Coder, entropy: Const) -> None:
 @inline
 def _choose_macroblock(c: Coder, entropy: Const) -> None:
     layer, at = searcher_of(c).layer, (c.mb_x, c.mb_y)
-    c.best.cost = NO_COST
+    c.best.cost = COST_MAX
     describe_skipped(layer, c.trial.mb, at, c.qp)
     predict_macroblock(layer, c.trial.mb, at, c.trial.samples)
     weigh_written(c, entropy, write_macroblock)
-    if c.best.cost >= c.bit_cost * c.effort.sure_skip:
+    if c.best.cost >= c.lambda_mode * c.preset.early_skip_bits:
         _try_types(c, entropy)
 
 

@@ -19,7 +19,7 @@ class PictureHeader(NamedTuple):
 
     @property
     def first_byte(self) -> int:
-        """It is never zero, so emulation prevention works as it does after a NAL unit's."""
+        """Never zero, so that emulation prevention works as after a NAL unit's header."""
         return self.references + 1 << 6 | self.qp
 
     def write_rest(self) -> BitWriter:
@@ -31,7 +31,7 @@ class PictureHeader(NamedTuple):
 
 
 def equal_weights(references: int) -> tuple[int, int]:
-    """Those of `mrf-fixed`."""
+    """The weights of `mrf-fixed`."""
     first, second = (1 if index < references else float("inf") for index in range(2))
     return quantise(ideal_weights([first, second, 1]))
 

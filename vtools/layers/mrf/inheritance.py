@@ -1,11 +1,6 @@
 """The two vectors that each 8x8 block inherits from the base layer (section IV.1)."""
 
-from vtools.h264.engine.macroblock import (
-    Z_ORDER,
-    mv_of,
-    pack_mv,
-    unpack_mv,
-)
+from vtools.h264.engine.macroblock import Z_ORDER, mv_of, pack_mv, unpack_mv
 from vtools.h264.engine.picture_data import PictureData, mb_index
 from vtools.jit import I32, Ptr, clip, inline, kernel
 

@@ -4,14 +4,19 @@ from vtools.h264.decoder.parse.cavlc_slice import parse_runs
 from vtools.h264.decoder.parse.macroblock_layer import read_levels
 from vtools.h264.decoder.parse.state import Slice, at_least, at_most, read_se, read_ue
 from vtools.h264.engine.macroblock import PARTITION_COUNT, Macroblock, pack_mv
-from vtools.jit import I32, Const, inline, kernel, outline, stack
+from vtools.jit import I32, Const, Struct, enclosing, inline, kernel, outline, reference, stack
 from vtools.layers.mrf.record import describe_macroblock, describe_skipped
 from vtools.layers.mrf.state import E3, SKIPPED, WINDOW, Enhancement
 
 
+class EnhancementParser(Struct):
+    slice: Slice
+    layer: Enhancement = reference()
+
+
 @inline
 def _layer_of(s: Slice) -> Enhancement:
-    return s.extension.view(Enhancement)[0]
+    return enclosing(s, EnhancementParser).layer
 
 
 @inline

@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from vtools.encode_options import EncodeOptions
+from vtools.coding.options import EncodeOptions
 from vtools.h264.encoder.layer_coder import CodedPicture
 from vtools.h264.encoder.picture_coder import SearchablePicture, Slicer
-from vtools.h264.encoder.presets import EFFORTS
-from vtools.h264.encoder.state import Candidate, Coder
+from vtools.h264.encoder.presets import PRESET_TABLE
+from vtools.h264.encoder.state import Candidate
 from vtools.h264.picture import Picture
 from vtools.h264.syntax.slice_header import P_SLICE
-from vtools.jit import U8, pointer
+from vtools.jit import pointer
 from vtools.layers.mrf.choose import code_picture
 from vtools.layers.mrf.header import PictureHeader, equal_weights
 from vtools.layers.mrf.pictures import Pictures
@@ -23,7 +23,7 @@ from vtools.video.frame import Frame
 
 _K = math.e / math.log(2)
 """Equation (3): a residual takes K bits for each squared step of its squared error."""
-_BIT_COST = 0.5
+_LAMBDA = 0.5
 """Lambda at QP 12, which suits all three modes."""
 _MOST_MB_BYTES = 2200
 """There is no PCM to fall back on: 384 levels of 28 bits, the rest, and emulation prevention."""
@@ -35,13 +35,9 @@ class EnhancementCoder:
         self._pictures = Pictures(SearchablePicture, mb_width, mb_height)
         self._searcher = Searcher(layer=self._pictures.layer)
         self._searcher.alone = pointer(np.zeros((mb_height, mb_width, 2), np.int32))
-        self._coder = Coder(
-            effort=EFFORTS[options.preset],
-            slice_type=P_SLICE,
-            extension=pointer(self._searcher.record.view(U8)),
-            best=Candidate(),
-            trial=Candidate(),
-        )
+        self._coder = c = self._searcher.coder
+        c.preset, c.slice_type = PRESET_TABLE[options.preset], P_SLICE
+        c.best, c.trial = Candidate(), Candidate()
         groups = np.zeros(mb_width * mb_height, np.uint8)
         self._slicer = Slicer(self._coder, groups, options, _MOST_MB_BYTES)
 
@@ -54,8 +50,8 @@ class EnhancementCoder:
             c.lists[index].planes = pictures.earlier[index].half_planes
         c.picture, c.qp = picture.data, qp
         c.source_y, c.source_u, c.source_v = map(pointer, source)
-        c.bit_cost = _BIT_COST * 2 ** ((qp - 12) / 3)
-        self._searcher.error_cost = 1 + c.bit_cost * _K / 2 ** ((qp - 4) / 3)
+        c.lambda_mode = _LAMBDA * 2 ** ((qp - 12) / 3)
+        self._searcher.error_cost = 1 + c.lambda_mode * _K / 2 ** ((qp - 4) / 3)
         survey_picture(c, references)
         self._load_header(PictureHeader(self._mode, references, qp, self._weights(references)))
         slices = self._slicer.code(code_picture)

@@ -1,6 +1,6 @@
 """The joint choice of a block's two vectors, by equations (2) and (3)."""
 
-from vtools.h264.encoder.state import NO_COST, Coder
+from vtools.h264.encoder.state import COST_MAX, Coder
 from vtools.h264.encoder.write.bits import se_length
 from vtools.h264.engine.macroblock import pack_mv, unpack_mv
 from vtools.h264.engine.planes import macroblock_at
@@ -15,6 +15,7 @@ from vtools.jit import (
     array,
     average,
     clip,
+    enclosing,
     inline,
     load,
     load_block,
@@ -33,8 +34,9 @@ _MOST_TURNS = 6
 
 
 class Searcher(Struct):
-    """The encoder's own state, which `Coder.extension` points to."""
+    """H.264's coder, and the state that this layer adds to it."""
 
+    coder: Coder
     layer: Enhancement = reference()
     error_cost: float  # of a unit of squared error, with the bits that equation (3) expects of it
     alone: Ptr[I32]  # macroblock, source: the best difference for that source by itself
@@ -50,7 +52,7 @@ class Searcher(Struct):
 
 @inline
 def searcher_of(c: Coder) -> Searcher:
-    return c.extension.view(Searcher)[0]
+    return enclosing(c, Searcher)
 
 
 @inline
@@ -80,7 +82,7 @@ def _quadrant(samples: Ptr[U8], stride: int, quadrant: int) -> Vec:
 def start_search(c: Coder, quadrants: int, moving: int, weights: Ptr[U8], other: int) -> None:
     """Look for the difference of E1, E2 or BOTH. A vector that stays has the difference `other`."""
     s = searcher_of(c)
-    s.quadrants, s.cost = quadrants, NO_COST
+    s.quadrants, s.cost = quadrants, COST_MAX
     for source in range(E3):
         s.moving[source] = 0 if moving == 1 - source else weights[source]
     base = s.layer.sources[E3].planes
@@ -113,7 +115,7 @@ def error_at(c: Coder, delta: int) -> float:
 @outline
 def consider(c: Coder, delta: int) -> None:
     s, (x, y) = searcher_of(c), unpack_mv(delta)
-    cost = c.bit_cost * (se_length(x) + se_length(y))
+    cost = c.lambda_mode * (se_length(x) + se_length(y))
     if max(abs(x), abs(y)) <= WINDOW and cost < s.cost:
         cost += s.error_cost * error_at(c, delta)
         if cost < s.cost:

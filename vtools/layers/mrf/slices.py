@@ -8,20 +8,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vtools.codec import LossAccount
 from vtools.container.records import Packet
 from vtools.h264.decoder.slice_data import SliceParser
 from vtools.h264.picture import Picture
 from vtools.h264.syntax.bits import BitReader, BitstreamError
 from vtools.h264.syntax.nal import to_rbsp
 from vtools.h264.syntax.slice_header import P_SLICE
-from vtools.jit import I16, U8, Ptr, pointer
+from vtools.jit import I16, Ptr, pointer
 from vtools.layers.mrf.header import PictureHeader, read_header
-from vtools.layers.mrf.parse import parse_slice
+from vtools.layers.mrf.parse import EnhancementParser, parse_slice
 from vtools.layers.mrf.pictures import Pictures
-from vtools.video.counts import Counts
 
 
-class _Slice(NamedTuple):
+class _EnhancementSlice(NamedTuple):
     header: PictureHeader
     first_mb: int
     rbsp: bytes
@@ -29,14 +29,14 @@ class _Slice(NamedTuple):
 
 
 def parse_picture(
-    packets: Sequence[Packet], mode: str, pictures: Pictures[Picture], counts: Counts
+    packets: Sequence[Packet], mode: str, pictures: Pictures[Picture], losses: LossAccount
 ) -> Ptr[I16]:
     """Fill the current picture's records, and return its levels."""
     payloads = [packet.payload for packet in packets if packet.payload is not None]
     slices = [*_slices_of(payloads, mode)]
-    picture, parser = pictures.current, SliceParser(pictures.current)
-    s = parser.slice
-    s.slice_type, s.extension = P_SLICE, pointer(pictures.layer.record.view(U8))
+    picture, state = pictures.current, EnhancementParser(layer=pictures.layer)
+    parser, s = SliceParser(picture, state.slice), state.slice
+    s.slice_type = P_SLICE
     s.slice_groups = pointer(np.zeros(picture.mbs.size, np.uint8))
     usual, sound = None, 0
     if slices:  # where they disagree, the minority's headers are damaged
@@ -45,15 +45,13 @@ def parse_picture(
     for header, first_mb, rbsp, offset in slices:
         if header == usual and parser.load(rbsp, offset):
             sound += parser.attempt(partial(parse_slice, s, first_mb), offset, header.qp)
-    counts.packets += len(packets)
-    counts.packets_lost += len(packets) - len(payloads)
-    counts.packets_damaged += len(payloads) - sound
+    losses.packets_damaged += len(payloads) - sound
     return s.levels
 
 
-def _slices_of(payloads: Sequence[bytes], mode: str) -> Iterator[_Slice]:
+def _slices_of(payloads: Sequence[bytes], mode: str) -> Iterator[_EnhancementSlice]:
     for payload in filter(None, payloads):
         with suppress(BitstreamError):
             rbsp = to_rbsp(payload)
             bits = BitReader(rbsp)
-            yield _Slice(*read_header(mode, payload[0], bits), rbsp, bits.position)
+            yield _EnhancementSlice(*read_header(mode, payload[0], bits), rbsp, bits.position)

@@ -45,7 +45,7 @@ CLASSIC_TYPES = (
 )
 
 
-class Source(Struct):
+class Predictor(Struct):
     planes: Planes = reference()
     slot: int
     corrupted: Planes = reference()  # not zero where a sample was made up
@@ -55,7 +55,7 @@ class Source(Struct):
 class Enhancement(Struct):
     picture: PictureData = reference()
     base: PictureData = reference()
-    sources: Ptr[Source] = array(3)
+    sources: Ptr[Predictor] = array(3)
     inherited: Ptr[I32]  # macroblock, quadrant: the base layer's vectors to E1 and to E2
     weights: Ptr[U8] = array(3, 3)  # mix, source
     references: int  # without any, every macroblock has the type SKIPPED, which is not sent

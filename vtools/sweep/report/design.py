@@ -4,7 +4,7 @@ import posixpath
 from collections.abc import Collection, Iterable, Mapping
 
 from vtools.errors import OptionError
-from vtools.sweep.plan import Plan, Run
+from vtools.sweep.plan import Run, SweepPlan
 from vtools.sweep.settings import Value, option_name, suggestion
 
 # What each role takes unless [report] says otherwise. Any other factor can be compared.
@@ -21,7 +21,7 @@ _COMPARED_FIRST = ("decode", "encode", "extract", "channel")
 class Design:
     """Factors are named as in `Run.settings`."""
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: SweepPlan) -> None:
         self.plan = plan
         self._values: dict[str, dict[Value, None]] = {}
         for run in plan.runs:

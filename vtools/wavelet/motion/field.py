@@ -41,7 +41,7 @@ Fields = Mapping[int, Field]
 """The motion of each high band, by its position in the GOP."""
 
 
-class Neighbours(Struct):
+class MvNeighbours(Struct):
     """What a block's motion is coded against."""
 
     left: Motion
@@ -85,7 +85,7 @@ def mirror_unused(motion: Motion) -> None:
 
 
 @inline
-def expected(near: Neighbours, motion: Motion, side: int, axis: int) -> int:
+def expected(near: MvNeighbours, motion: Motion, side: int, axis: int) -> int:
     """A component's prediction. The later of two vectors mirrors the earlier one's surprise."""
     if side and motion.sides == BOTH:
         return near.median.mv[1, axis] - (motion.mv[0, axis] - near.median.mv[0, axis])
@@ -113,7 +113,7 @@ def _above_right_is_coded(field: Field, x: int, y: int, size: int) -> bool:
 
 
 @kernel
-def find_neighbours(field: Field, x: int, y: int, size: int, near: Neighbours) -> None:
+def find_neighbours(field: Field, x: int, y: int, size: int, near: MvNeighbours) -> None:
     """At the picture's edge, one neighbour stands in for the other."""
     if x == 0 and y == 0:
         clear(near.left)

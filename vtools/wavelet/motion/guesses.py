@@ -28,7 +28,7 @@ def halved(fields: Fields, position: int, width: int, height: int) -> Field:
 
 
 def one_sided(field: Field) -> Field:
-    """The same motion, with every block taken from the earlier reference."""
+    """A field's motion, with every block taken from the earlier reference."""
     guess = new_field(field.width, field.height, EARLIER)
     for name in ("mv", "size"):
         cells_of(guess)[name] = cells_of(field)[name]

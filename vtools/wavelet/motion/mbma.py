@@ -6,7 +6,7 @@ from typing import NamedTuple
 from vtools.jit import Ptr, Struct, array, clear, copy, inline, kernel, local, reference
 from vtools.wavelet.motion.field import CELL, ROOT, Field, Motion, cell_at, new_field, paint
 from vtools.wavelet.motion.matching import SearchPlanes, activity, squared_error
-from vtools.wavelet.motion.search import Search, motion_bits, search_block
+from vtools.wavelet.motion.search import BlockSearch, motion_bits, search_block
 
 _E_OVER_PI = math.e / math.pi
 _WIDEST_STEP = 64  # in quarter samples, for a block that no larger one has scouted for
@@ -15,7 +15,7 @@ _PENALTY = 2.8  # the absolute error that a bit is worth, over the root of the d
 _CUT = 0.8  # a prediction must beat this share of the error that the cells' means would leave
 
 
-class Effort(NamedTuple):
+class MbmaPreset(NamedTuple):
     largest: int = ROOT
     smallest: int = CELL
     directions: int = 8
@@ -26,7 +26,7 @@ class Effort(NamedTuple):
     """Whether errors below the distortion have a rate too, which they have not in the paper."""
 
 
-class Estimate(NamedTuple):
+class MotionEstimate(NamedTuple):
     field: Field
     differences: int
     """The absolute and squared differences that the search took."""
@@ -41,7 +41,7 @@ class _Block(Struct):
 
 
 class _Tree(Struct):
-    search: Search = reference()
+    search: BlockSearch = reference()
     distortion: float
     largest: int
     smallest: int
@@ -131,8 +131,8 @@ def estimate_motion(
     references: list[SearchPlanes],
     hints: Field,
     distortion: float,
-    effort: Effort,
-) -> Estimate:
+    preset: MbmaPreset,
+) -> MotionEstimate:
     """The motion to the earlier and, if there is one, the later reference; none after a cut.
 
     `distortion` is the mean squared error that the prediction error will be coded to.
@@ -140,12 +140,12 @@ def estimate_motion(
     width, height = hints.width, hints.height
     field = new_field(width, height, (1 << len(references)) - 1)
     penalty = max(round(_PENALTY * math.sqrt(distortion)), 1)
-    search = Search(field=field, hints=hints, penalty=penalty, directions=effort.directions)
+    search = BlockSearch(field=field, hints=hints, penalty=penalty, directions=preset.directions)
     m = search.matcher
     m.width, m.height, m.stride, m.plane_size = width, height, current.stride, current.size
     m.current, m.earlier, m.later = current.origin, references[0].origin, references[-1].origin
-    tree = _Tree(search=search, distortion=distortion, soft_rate=effort.soft_rate)
-    tree.largest, tree.smallest, tree.scope = effort.largest, effort.smallest, effort.scope
+    tree = _Tree(search=search, distortion=distortion, soft_rate=preset.soft_rate)
+    tree.largest, tree.smallest, tree.scope = preset.largest, preset.smallest, preset.scope
     if _grow(tree) > _CUT * activity(m) + 2 * distortion * width * height:
         field = new_field(width, height, 0)
-    return Estimate(field, m.differences)
+    return MotionEstimate(field, m.differences)

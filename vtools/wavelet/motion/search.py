@@ -20,7 +20,7 @@ from vtools.wavelet.motion.field import (
     LONGEST,
     Field,
     Motion,
-    Neighbours,
+    MvNeighbours,
     alike,
     cell_at,
     expected,
@@ -36,7 +36,7 @@ _REMEMBERED = 256
 _NO_COST = 1 << 60
 
 
-class Search(Struct):
+class BlockSearch(Struct):
     matcher: Matcher
     field: Field = reference()
     hints: Field = reference()
@@ -47,14 +47,14 @@ class Search(Struct):
     x: int
     y: int
     size: int
-    near: Neighbours
+    near: MvNeighbours
     best: Motion
     cost: int
     tried: Ptr[int] = array(_REMEMBERED)
 
 
 @kernel
-def motion_bits(s: Search, motion: Motion) -> int:
+def motion_bits(s: BlockSearch, motion: Motion) -> int:
     """About what the syntax spends on this block's motion."""
     if alike(motion, s.near.left) or alike(motion, s.near.above):
         return 2 - alike(s.near.left, s.near.above)
@@ -68,7 +68,7 @@ def motion_bits(s: Search, motion: Motion) -> int:
 
 
 @outline
-def _consider(s: Search, motion: Motion) -> bool:
+def _consider(s: BlockSearch, motion: Motion) -> bool:
     """Make this the best motion if it is. What was tried before is not matched again."""
     mirror_unused(motion)
     key = motion.mv.view(int)[0] * 0x2545F4914F6CDD1D + motion.sides
@@ -87,7 +87,7 @@ def _consider(s: Search, motion: Motion) -> bool:
 
 
 @outline
-def _consider_as(s: Search, motion: Motion, sides: int) -> None:
+def _consider_as(s: BlockSearch, motion: Motion, sides: int) -> None:
     trial = local(Motion)
     copy(trial, motion)
     trial.sides = sides
@@ -95,7 +95,7 @@ def _consider_as(s: Search, motion: Motion, sides: int) -> None:
 
 
 @outline
-def _descend(s: Search, step: int, earlier: int, later: int) -> None:
+def _descend(s: BlockSearch, step: int, earlier: int, later: int) -> None:
     """Move the best motion downhill by ever smaller steps, each vector by its own factor."""
     centre, trial = local(Motion), local(Motion)
     while step:
@@ -115,7 +115,7 @@ def _descend(s: Search, step: int, earlier: int, later: int) -> None:
 
 
 @inline
-def _start_from_candidates(s: Search, sides: int, parent: Motion) -> None:
+def _start_from_candidates(s: BlockSearch, sides: int, parent: Motion) -> None:
     still = local(Motion)
     clear(still)
     middle_x = min(s.x + s.size // 2, s.field.width - 1)
@@ -130,7 +130,7 @@ def _start_from_candidates(s: Search, sides: int, parent: Motion) -> None:
 
 
 @kernel
-def search_block(s: Search, x: int, y: int, size: int, parent: Motion, step: int) -> None:
+def search_block(s: BlockSearch, x: int, y: int, size: int, parent: Motion, step: int) -> None:
     """Leave the block's best motion in `s.best`. `step` is the first, in quarter samples."""
     s.x, s.y, s.size = x, y, size
     find_neighbours(s.field, x, y, size, s.near)

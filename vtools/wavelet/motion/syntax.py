@@ -14,7 +14,7 @@ from vtools.wavelet.motion.field import (
     ROOT,
     Field,
     Motion,
-    Neighbours,
+    MvNeighbours,
     alike,
     cell_at,
     cells_of,
@@ -58,7 +58,7 @@ def _difference(b: Bins, contexts: Ptr[I32], value: int) -> int:
 
 
 @inline
-def _sides(b: Bins, contexts: Ptr[I32], near: Neighbours, sides: int) -> int:
+def _sides(b: Bins, contexts: Ptr[I32], near: MvNeighbours, sides: int) -> int:
     left, above = near.left.sides, near.above.sides
     if flag(b, contexts + _BOTH + (left == BOTH) + (above == BOTH), sides == BOTH):
         return BOTH
@@ -69,7 +69,7 @@ def _sides(b: Bins, contexts: Ptr[I32], near: Neighbours, sides: int) -> int:
 
 
 @inline
-def _leaf(b: Bins, contexts: Ptr[I32], available: int, near: Neighbours, motion: Motion) -> None:
+def _leaf(b: Bins, contexts: Ptr[I32], available: int, near: MvNeighbours, motion: Motion) -> None:
     agree, as_left = alike(near.left, near.above), alike(motion, near.left)
     if flag(b, contexts + _MERGE + agree, as_left or alike(motion, near.above)):
         from_above = not agree and flag(b, contexts + _FROM_ABOVE, not as_left)
@@ -90,7 +90,7 @@ def _leaf(b: Bins, contexts: Ptr[I32], available: int, near: Neighbours, motion:
 
 @kernel
 def _root(b: Bins, contexts: Ptr[I32], field: Field, x: int, y: int) -> None:
-    near, motion = local(Neighbours), local(Motion)
+    near, motion = local(MvNeighbours), local(Motion)
     size = ROOT
     while True:
         if x < field.width and y < field.height:

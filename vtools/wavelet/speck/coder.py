@@ -23,7 +23,7 @@ class Strand(NamedTuple):
 
 
 class SpeckCoder:
-    """It has room for `frames` frames, each of the given (plane, subband) pairs."""
+    """A coder with room for `frames` frames, each of the given (plane, subband) pairs."""
 
     def __init__(self, subbands: Sequence[tuple[int, Subband]], frames: int) -> None:
         bands: list[tuple[Any, ...]] = []

@@ -4,15 +4,7 @@ import math
 
 from vtools.jit import U8, U32, Ptr, inline, kernel, outline, select, stack
 from vtools.wavelet.bins import bits, finish, flag, inline_flag, ran_out, start
-from vtools.wavelet.speck.contexts import (
-    AFTER_SIBLING,
-    REFINEMENT,
-    RETEST,
-    SAME_STEP,
-    announce,
-    sign_context,
-    significance_context,
-)
+from vtools.wavelet.speck import contexts as ctx
 from vtools.wavelet.speck.state import FRACTION, LEVELS, PLANES, Band, Grid, Speck, node_of
 
 # Where a coefficient is put in the interval that is left for it, in sixteenths: small
@@ -30,7 +22,7 @@ def _credit(s: Speck, band: Band, truth: int, before: int, after: int) -> None:
 @inline
 def _test(s: Speck, band: Band, grid: Grid, node: int, reason: int) -> bool:
     reaches = s.bins.writing and abs(s.truth[node]) >> s.bit_plane + FRACTION != 0
-    context = significance_context(s, band, grid, node, reason)
+    context = ctx.significance_context(s, band, grid, node, reason)
     return inline_flag(s.bins, s.contexts + context, reaches)
 
 
@@ -39,11 +31,11 @@ def _found(s: Speck, band: Band, grid: Grid, place: int) -> None:
     """A coefficient is significant. Without its sign it is better left at zero."""
     node = node_of(grid, place)
     truth = s.truth[node] if s.bins.writing else 0
-    context, inverted = sign_context(s, band, node)
+    context, inverted = ctx.sign_context(s, band, node)
     negative = inline_flag(s.bins, s.contexts + context, (truth < 0) != inverted) != inverted
     if ran_out(s.bins):
         return
-    announce(s, grid, node, negative)
+    ctx.announce(s, grid, node, negative)
     magnitude = 16 + _FIRST_OFFSET << s.bit_plane
     s.significant[grid.origin + band.found] = place
     s.known[grid.origin + band.found] = select(negative, -magnitude, magnitude)
@@ -63,19 +55,19 @@ def _partition(s: Speck, band: Band, level: int, place: int) -> None:
         grid = s.grids[band.grid + level]
         columns = min(grid.width - (corner & 0xFFFF), 2)
         children = columns * min(grid.height - (corner >> 16), 2)
-        reason = RETEST + 1
+        reason = ctx.RETEST + 1
         for child in range(children):
             place = corner + (child << 16 if columns == 1 else (child >> 1 << 16) + (child & 1))
             node = node_of(grid, place)
             implied = child == children - 1 and reason == children
-            if not (implied or _test(s, band, grid, node, reason if reason else AFTER_SIBLING)):
+            if not (implied or _test(s, band, grid, node, reason if reason else ctx.AFTER_SIBLING)):
                 s.insignificant[grid.origin + grid.waiting] = place
                 grid.waiting += 1
                 reason += reason != 0
                 continue
             reason = 0
             if level:
-                announce(s, grid, node, False)
+                ctx.announce(s, grid, node, False)
                 places[pending], levels[pending] = place, level
                 pending += 1
             else:
@@ -89,11 +81,11 @@ def _sort(s: Speck, band: Band, level: int) -> None:
     for i in range(grid.waiting):
         place = sets[i]
         node = node_of(grid, place)
-        if not _test(s, band, grid, node, RETEST):
+        if not _test(s, band, grid, node, ctx.RETEST):
             sets[kept] = place
             kept += 1
         elif level:
-            announce(s, grid, node, False)
+            ctx.announce(s, grid, node, False)
             _partition(s, band, level, place)
         else:
             _found(s, band, grid, place)
@@ -107,7 +99,9 @@ def _refine(s: Speck, band: Band) -> None:
         truth = abs(s.truth[node_of(grid, s.significant[i])]) if s.bins.writing else 0
         before = abs(s.known[i])
         upper = before >> shift + 1
-        bit = inline_flag(s.bins, s.contexts + REFINEMENT + (upper > 1), truth >> shift & 1 != 0)
+        bit = inline_flag(
+            s.bins, s.contexts + ctx.REFINEMENT + (upper > 1), truth >> shift & 1 != 0
+        )
         if ran_out(s.bins):
             return
         after = 16 * (2 * upper + bit) + _LATER_OFFSET << s.bit_plane
@@ -140,7 +134,7 @@ def _begin(s: Speck) -> int:
         magnitudes |= abs(s.truth[root]) if s.bins.writing else 0
     planes = bits(s.bins, 5, (magnitudes >> FRACTION).bit_length())
     for frame in range(s.frames):
-        if frame and flag(s.bins, s.contexts + SAME_STEP, s.steps[frame] == s.steps[frame - 1]):
+        if frame and flag(s.bins, s.contexts + ctx.SAME_STEP, s.steps[frame] == s.steps[frame - 1]):
             s.steps[frame] = s.steps[frame - 1]
         else:
             s.steps[frame] = bits(s.bins, 8, s.steps[frame])

@@ -1,8 +1,7 @@
 """From a pyramid's coefficients to SPECK's integers and sets, and back."""
 
 from vtools.jit import F32, I32, Ptr, clip, inline, kernel, load, select, store, table
-from vtools.wavelet.planes import FRACTION as SAMPLE_FRACTION
-from vtools.wavelet.planes import LANES
+from vtools.wavelet.planes import FRACTION as SAMPLE_FRACTION, LANES
 from vtools.wavelet.speck.state import FRACTION, PLANES, STEP_SIZES, Band, Grid, Speck
 
 _LARGEST = float(1 << PLANES + FRACTION - 1)

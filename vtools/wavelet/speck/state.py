@@ -36,7 +36,7 @@ class Band(Struct):
     orientation: int
     start: int
     stride: int
-    """These two place it in its plane's pyramid."""
+    """With the offset, the band's place in its plane's pyramid."""
     norm: float
     grid: int
     """The index of its level 0. The other levels follow."""

@@ -9,20 +9,7 @@ from vtools.h264.decoder.parse.bins import (
     terminate,
 )
 from vtools.h264.decoder.parse.state import Slice
-from vtools.h264.engine import cabac_tables as ctx
-from vtools.h264.engine.cabac_contexts import (
-    b_type_increment,
-    cbp_chroma_increment,
-    cbp_luma_increment,
-    chroma_mode_increment,
-    coded_block_increment,
-    i_type_increment,
-    keep_mvd,
-    mvd_increments,
-    ref_idx_increment,
-    skip_increment,
-    transform_increment,
-)
+from vtools.h264.engine import cabac_contexts as inc, cabac_tables as ctx
 from vtools.h264.engine.macroblock import (
     B_8X8,
     CHROMA_DC_BLOCK,
@@ -42,7 +29,7 @@ from vtools.jit import I16, U8, Ptr, inline, kernel, outline, splat, stack, stor
 @inline
 def mb_skip_flag(s: Slice) -> bool:
     offset = ctx.SKIP_B if s.slice_type == B_SLICE else ctx.SKIP_P
-    return inline_decision(s, offset + skip_increment(s.around)) != 0
+    return inline_decision(s, offset + inc.skip_increment(s.around)) != 0
 
 
 @kernel
@@ -73,7 +60,7 @@ def _p_type(s: Slice) -> int:
 def _b_type(s: Slice) -> int:
     """Table 9-37. After two ones, four bins give most types in their order."""
     later = ctx.MB_TYPE_B + 5
-    if not decision(s, ctx.MB_TYPE_B + b_type_increment(s.around)):
+    if not decision(s, ctx.MB_TYPE_B + inc.b_type_increment(s.around)):
         return 0
     if not decision(s, ctx.MB_TYPE_B + 3):
         return 1 + decision(s, later)
@@ -92,7 +79,7 @@ def _b_type(s: Slice) -> int:
 @inline
 def mb_type(s: Slice) -> int:
     if s.slice_type == I_SLICE:
-        return _intra_type(s, ctx.MB_TYPE_I + i_type_increment(s.around), ctx.MB_TYPE_I + 3)
+        return _intra_type(s, ctx.MB_TYPE_I + inc.i_type_increment(s.around), ctx.MB_TYPE_I + 3)
     return _b_type(s) if s.slice_type == B_SLICE else _p_type(s)
 
 
@@ -121,7 +108,7 @@ def sub_mb_type(s: Slice) -> int:
 
 @inline
 def transform_size_8x8_flag(s: Slice) -> bool:
-    return decision(s, ctx.TRANSFORM_8X8 + transform_increment(s.around)) != 0
+    return decision(s, ctx.TRANSFORM_8X8 + inc.transform_increment(s.around)) != 0
 
 
 @inline
@@ -151,12 +138,12 @@ def _unary(s: Slice, first: int, second: int, last: int, most: int) -> int:
 @inline
 def intra_chroma_pred_mode(s: Slice) -> int:
     later = ctx.CHROMA_MODE + 3
-    return _unary(s, ctx.CHROMA_MODE + chroma_mode_increment(s.around), later, later, 3)
+    return _unary(s, ctx.CHROMA_MODE + inc.chroma_mode_increment(s.around), later, later, 3)
 
 
 @inline
 def ref_idx(s: Slice, mb: Macroblock, list_index: int, x: int, y: int) -> int:
-    first = ctx.REF_IDX + ref_idx_increment(s.around, mb, list_index, x, y)
+    first = ctx.REF_IDX + inc.ref_idx_increment(s.around, mb, list_index, x, y)
     return _unary(s, first, ctx.REF_IDX + 4, ctx.REF_IDX + 5, 32)
 
 
@@ -172,9 +159,9 @@ def _mvd_component(s: Slice, offset: int, increment: int) -> int:
 def mvd(
     s: Slice, mb: Macroblock, list_index: int, area: tuple[int, int, int, int]
 ) -> tuple[int, int]:
-    across, down = mvd_increments(s.around, mb, list_index, area[0], area[1])
+    across, down = inc.mvd_increments(s.around, mb, list_index, area[0], area[1])
     dx, dy = _mvd_component(s, ctx.MVD_X, across), _mvd_component(s, ctx.MVD_Y, down)
-    keep_mvd(mb, list_index, area, dx, dy)
+    inc.keep_mvd(mb, list_index, area, dx, dy)
     return dx, dy
 
 
@@ -182,10 +169,10 @@ def mvd(
 def coded_block_pattern(s: Slice, mb: Macroblock) -> int:
     cbp = 0
     for quadrant in range(4):
-        context = ctx.CBP_LUMA + cbp_luma_increment(s.around, cbp, quadrant)
+        context = ctx.CBP_LUMA + inc.cbp_luma_increment(s.around, cbp, quadrant)
         cbp |= inline_decision(s, context) << quadrant
-    if decision(s, ctx.CBP_CHROMA + cbp_chroma_increment(s.around, 0)):
-        cbp += 16 << decision(s, ctx.CBP_CHROMA + cbp_chroma_increment(s.around, 1))
+    if decision(s, ctx.CBP_CHROMA + inc.cbp_chroma_increment(s.around, 0)):
+        cbp += 16 << decision(s, ctx.CBP_CHROMA + inc.cbp_chroma_increment(s.around, 1))
     return cbp
 
 
@@ -235,7 +222,7 @@ def residual_block(s: Slice, mb: Macroblock, category: int, block: int, levels: 
 
     `block` is one of the 24, or for the chroma DC its plane.
     """
-    context = ctx.CODED_BLOCK + coded_block_increment(s.around, mb, category, block)
+    context = ctx.CODED_BLOCK + inc.coded_block_increment(s.around, mb, category, block)
     if not inline_decision(s, context):
         return 0
     if category == CHROMA_DC_BLOCK:

@@ -3,24 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from vtools.h264.decoder.parse.state import (
-    Slice,
-    at_most,
-    peek,
-    read_bits,
-    read_se,
-    read_ue,
-)
-from vtools.h264.engine.cavlc_tables import (
-    CHROMA_DC_COLUMN,
-    CHROMA_DC_ZEROS,
-    CODED_BLOCK_PATTERNS,
-    COEFF_TOKEN,
-    RUN_BEFORE,
-    TOKEN_COLUMNS,
-    TOTAL_ZEROS,
-    Code,
-)
+from vtools.h264.decoder.parse.state import Slice, at_most, peek, read_bits, read_se, read_ue
+from vtools.h264.engine import cavlc_tables as tables
 from vtools.h264.engine.macroblock import (
     CHROMA_DC_BLOCK,
     LUMA_4X4_BLOCK,
@@ -37,7 +21,7 @@ _NO_CODE = 127 << 5
 """An entry is symbol << 5 | length. This symbol is out of every range."""
 
 
-def _by_next_bits(codes: list[Code], width: int) -> NDArray[np.uint16]:
+def _by_next_bits(codes: list[tables.Code], width: int) -> NDArray[np.uint16]:
     entries = np.full(1 << width, _NO_CODE, np.uint16)
     for symbol, (length, value) in enumerate(codes):
         if length:
@@ -45,17 +29,17 @@ def _by_next_bits(codes: list[Code], width: int) -> NDArray[np.uint16]:
     return entries
 
 
-def _by_leading_zeros(codes: list[Code]) -> NDArray[np.uint16]:
+def _by_leading_zeros(codes: list[tables.Code]) -> NDArray[np.uint16]:
     """Index codes of up to 16 bits by their leading zeros, and the five bits after the 1."""
     zeros, tail = np.ogrid[:17, :32]
     return np.asarray(_by_next_bits(codes, 16)[(32 + tail) << 10 >> zeros])
 
 
-_COEFF_TOKEN = table(U16, [_by_leading_zeros(codes) for codes in COEFF_TOKEN])
-_TOKEN_COLUMN = table(U8, TOKEN_COLUMNS)
-_TOTAL_ZEROS = table(U16, [_by_next_bits(codes, 9) for codes in TOTAL_ZEROS])
-_RUN_BEFORE = table(U16, [_by_next_bits(codes, 11) for codes in RUN_BEFORE])
-_CODED_BLOCK_PATTERN = table(U8, CODED_BLOCK_PATTERNS)
+_COEFF_TOKEN = table(U16, [_by_leading_zeros(codes) for codes in tables.COEFF_TOKEN])
+_TOKEN_COLUMN = table(U8, tables.TOKEN_COLUMNS)
+_TOTAL_ZEROS = table(U16, [_by_next_bits(codes, 9) for codes in tables.TOTAL_ZEROS])
+_RUN_BEFORE = table(U16, [_by_next_bits(codes, 11) for codes in tables.RUN_BEFORE])
+_CODED_BLOCK_PATTERN = table(U8, tables.CODED_BLOCK_PATTERNS)
 
 
 @inline
@@ -157,7 +141,7 @@ def _read_coefficients(s: Slice, token: int, levels: Ptr[I16], scan: Ptr[U8], si
     _read_levels(s, values, total, token & 3)
     zeros = 0
     if total < size:
-        codes = total - 1 + (CHROMA_DC_ZEROS if size == 4 else 0)
+        codes = total - 1 + (tables.CHROMA_DC_ZEROS if size == 4 else 0)
         zeros = _symbol(s, _TOTAL_ZEROS[codes, peek(s.data, s.position) >> 23])
         zeros = at_most(s, zeros, size - total)
     for i in range(total - 1):
@@ -184,7 +168,7 @@ def residual_block(s: Slice, mb: Macroblock, category: int, block: int, levels: 
     `block` is one of the 24, or for the chroma DC its plane.
     """
     if category == CHROMA_DC_BLOCK:
-        return _read_block(s, CHROMA_DC_COLUMN, levels, SCAN_CHROMA_DC, 4)
+        return _read_block(s, tables.CHROMA_DC_COLUMN, levels, SCAN_CHROMA_DC, 4)
     column = _TOKEN_COLUMN[predicted_total_coeff(s.around, mb, block)]
     if category == LUMA_DC_BLOCK:
         return _read_block(s, column, levels, SCAN_LUMA_DC, 16)

@@ -2,12 +2,7 @@
 
 from vtools.h264.decoder.parse.inter_pred import infer_direct, read_inter_prediction
 from vtools.h264.decoder.parse.intra_pred import read_intra_prediction, read_pcm
-from vtools.h264.decoder.parse.state import (
-    Slice,
-    at_least,
-    at_most,
-)
-from vtools.h264.engine.inheritance import inferred_mv
+from vtools.h264.decoder.parse.state import Slice, at_least, at_most
 from vtools.h264.engine.macroblock import (
     BLOCK_OFFSET,
     CHROMA_AC_BLOCK,
@@ -34,6 +29,7 @@ from vtools.h264.engine.macroblock import (
     start_macroblock,
 )
 from vtools.h264.engine.motion import set_mv, set_reference
+from vtools.h264.engine.motion_override import inferred_mv
 from vtools.h264.syntax.slice_header import B_SLICE
 from vtools.jit import I16, Const, Ptr, clear, inline, kernel
 

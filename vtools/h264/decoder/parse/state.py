@@ -21,7 +21,6 @@ class Slice(Struct):
     constrained_intra: bool
     transform_8x8_mode: bool
     lists: ReferenceLists
-    extension: Ptr[U8]  # an enhancement layer's own struct
 
     data: Ptr[U8]
     position: int  # in bits

@@ -4,23 +4,18 @@
 """
 
 from vtools.h264.encoder.choose.partitions import search_partition
+from vtools.h264.encoder.choose.risk import BI_SHARE, quadrant_risk, reference_risk_cost, risk_cost
 from vtools.h264.encoder.choose.search import (
-    NO_ESTIMATE,
+    SATD_MAX,
     Search,
-    best_vector,
     mirror_source,
+    mv_cost,
+    result_mv,
     search_finely,
     start_search,
-    vector_estimate,
-)
-from vtools.h264.encoder.choose.steering import (
-    BI_SHARE,
-    estimate_of_risk,
-    quadrant_risk,
-    risk_estimate,
 )
 from vtools.h264.encoder.distortion import band_satd, load_band
-from vtools.h264.encoder.state import Candidate, Coder, estimate_of_bits
+from vtools.h264.encoder.state import Candidate, Coder, rate_cost
 from vtools.h264.encoder.write.bits import te_length
 from vtools.h264.engine.macroblock import (
     BLOCK_OFFSET,
@@ -54,25 +49,25 @@ def _search_pair(
 ) -> int:
     """Refine the two vectors of `mb` in turn, each for what the other leaves to be predicted."""
     x, y, width, height = area
-    mirrored, estimate, ref_bits, risk = stack(U8, wide * high), NO_ESTIMATE, 0, 0
+    mirrored, satd, ref_bits, risk = stack(U8, wide * high), SATD_MAX, 0, 0
     for list_index in range(2):
         s, ref = pair[list_index], mb.ref_idx[list_index, quadrant_of(x, y)]
         predicted = predict_mv(c.around, mb, list_index, x, y, width, height, ref)
         start_search(s, c, c.lists[list_index, ref], area, predicted)
         s.x, s.y = unpack_mv(mv_of(mb, list_index, 4 * y + x))
-        s.source, s.bit_estimate = mirrored, 2 * c.bit_estimate  # the mirror doubles the error
+        s.source, s.lambda_motion = mirrored, 2 * c.lambda_motion  # the mirror doubles the error
         ref_bits += te_length(ref, c.list_sizes[list_index] - 1)
-        if c.steered:
-            risk += risk_estimate(c, c.lists[list_index, ref], area, best_vector(s))
-    for turn in range(c.effort.pair_turns):
+        if c.has_mb_control:
+            risk += reference_risk_cost(c, c.lists[list_index, ref], area, result_mv(s))
+    for turn in range(c.preset.bidir_iterations):
         s, fixed = pair[(moving + turn) & 1], pair[(moving + turn + 1) & 1]
-        before = best_vector(s)
+        before = result_mv(s)
         mirror_source(fixed, c.source + 64 * y + 4 * x, wide, high)
         search_finely(s, wide, high)
-        estimate = (s.estimate + vector_estimate(fixed, fixed.x, fixed.y)) >> 1
-        if turn and best_vector(s) == before:
+        satd = (s.satd + mv_cost(fixed, fixed.x, fixed.y)) >> 1
+        if turn and result_mv(s) == before:
             break
-    return estimate + estimate_of_bits(c, ref_bits) + int(BI_SHARE * risk)
+    return satd + rate_cost(c, ref_bits) + int(BI_SHARE * risk)
 
 
 @outline
@@ -86,28 +81,28 @@ def _search_both_lists(
 ) -> int:
     """Give a partition its best motion from either list or both, and narrow `refs` to the best."""
     x, y, width, height = area
-    estimates, rough, pair = stack(int, 2), stack(int, 16), stack(Search, 2)
+    satds, rough, pair = stack(int, 2), stack(int, 16), stack(Search, 2)
     for list_index in range(2):
-        estimates[list_index] = search_partition(
+        satds[list_index] = search_partition(
             c, mb, list_index, area, refs[list_index], rough, wide, high
         )
         refs[list_index] = 1 << mb.ref_idx[list_index, quadrant_of(x, y)]
-    worse = int(estimates[1] >= estimates[0])
+    worse = int(satds[1] >= satds[0])
     both = _search_pair(c, mb, area, pair, worse, wide, high)
-    if both < estimates[1 - worse]:
+    if both < satds[1 - worse]:
         for list_index in range(2):
-            set_mv(mb, list_index, x, y, width, height, best_vector(pair[list_index]))
+            set_mv(mb, list_index, x, y, width, height, result_mv(pair[list_index]))
         return both
     set_reference(mb, worse, x, y, width, height, UNUSED, UNUSED)
     set_mv(mb, worse, x, y, width, height, 0)
-    return estimates[1 - worse]
+    return satds[1 - worse]
 
 
 @inline
 def search_b_whole(c: Coder, mb: Macroblock, refs: Ptr[int]) -> int:
     start_macroblock(mb, INTER, c.qp, c.settings)
-    estimate = _search_both_lists(c, mb, partition_area(WHOLE, 0), refs, 16, 16)
-    return estimate + estimate_of_bits(c, _WHOLE_BITS)
+    satd = _search_both_lists(c, mb, partition_area(WHOLE, 0), refs, 16, 16)
+    return satd + rate_cost(c, _WHOLE_BITS)
 
 
 @inline
@@ -124,15 +119,15 @@ def _make_direct(mb: Macroblock, direct: Macroblock, quadrant: int) -> None:
 def search_b_quarters(c: Coder, mb: Macroblock, refs: Ptr[int], direct: Candidate) -> int:
     """`direct` has the motion and the prediction of direct mode."""
     start_macroblock(mb, INTER, c.qp, c.settings)
-    mb.partition, total = QUARTERS, estimate_of_bits(c, _QUARTERS_BITS)
+    mb.partition, total = QUARTERS, rate_cost(c, _QUARTERS_BITS)
     for quadrant in range(4):
         area = partition_area(QUARTERS, quadrant)
         at = BLOCK_OFFSET[4 * area[1] + area[0]]
         source, prediction = load_band(c.source + at, 16, 8), load_band(direct.samples + at, 16, 8)
         inferred = band_satd(source, prediction).sum()
-        if c.steered:
-            inferred += estimate_of_risk(c, quadrant_risk(c, direct.mb, quadrant))
-        searched = _search_both_lists(c, mb, area, refs, 8, 8) + estimate_of_bits(c, _SUB_TYPE_BITS)
+        if c.has_mb_control:
+            inferred += risk_cost(c, quadrant_risk(c, direct.mb, quadrant))
+        searched = _search_both_lists(c, mb, area, refs, 8, 8) + rate_cost(c, _SUB_TYPE_BITS)
         if inferred <= searched:
             _make_direct(mb, direct.mb, quadrant)
         total += min(inferred, searched)
@@ -142,7 +137,7 @@ def search_b_quarters(c: Coder, mb: Macroblock, refs: Ptr[int], direct: Candidat
 @inline
 def search_b_halves(c: Coder, mb: Macroblock, partition: int, refs: Ptr[int]) -> int:
     start_macroblock(mb, INTER, c.qp, c.settings)
-    mb.partition, total = partition, estimate_of_bits(c, _HALVES_BITS)
+    mb.partition, total = partition, rate_cost(c, _HALVES_BITS)
     for index in range(2):
         if partition == TWO_ROWS:
             total += _search_both_lists(c, mb, partition_area(partition, index), refs, 16, 8)

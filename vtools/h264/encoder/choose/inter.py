@@ -2,11 +2,10 @@
 
 from vtools.h264.encoder.choose.partitions import search_halves, search_quarters, search_whole
 from vtools.h264.encoder.choose.residual import code_chroma, code_inter_luma
-from vtools.h264.encoder.choose.search import NO_ESTIMATE
+from vtools.h264.encoder.choose.search import SATD_MAX
 from vtools.h264.encoder.choose.trial import weigh_trial
 from vtools.h264.encoder.refresh import rightmost_vector
-from vtools.h264.encoder.state import Coder, estimate_of_bits
-from vtools.h264.engine.inheritance import inferred_mv
+from vtools.h264.encoder.state import Coder, rate_cost
 from vtools.h264.engine.inter import Site, predict_inter
 from vtools.h264.engine.macroblock import (
     CHROMA,
@@ -22,6 +21,7 @@ from vtools.h264.engine.macroblock import (
     unpack_mv,
 )
 from vtools.h264.engine.motion import set_mv, set_reference
+from vtools.h264.engine.motion_override import inferred_mv
 from vtools.jit import Const, Ptr, copy, inline, local, outline, stack
 
 
@@ -35,7 +35,7 @@ def _predict(c: Coder) -> None:
 
 @outline
 def try_transform(c: Coder, motion: Macroblock, large: bool, entropy: Const) -> bool:
-    """As `try_motion`, with the 8x8 transform or without."""
+    """Code a record's motion with the 8x8 transform or without. Return whether it is the best."""
     copy(c.trial.mb, motion)
     c.trial.mb.transform_8x8 = large
     _predict(c)
@@ -48,7 +48,7 @@ def try_transform(c: Coder, motion: Macroblock, large: bool, entropy: Const) -> 
 def try_motion(c: Coder, motion: Macroblock, entropy: Const) -> bool:
     """Code a record that has its motion and no levels yet. Return whether it is the best."""
     won = try_transform(c, motion, entropy.HIGH, entropy)
-    if entropy.HIGH and c.effort.both_transforms:
+    if entropy.HIGH and c.preset.both_transforms:
         won |= try_transform(c, motion, False, entropy)
     return won
 
@@ -61,7 +61,7 @@ def try_inferred(c: Coder, coded_kind: int, entropy: Const) -> bool:
     """
     _predict(c)
     weigh_trial(c, entropy)
-    if c.best.cost < c.bit_cost * c.effort.sure_skip:
+    if c.best.cost < c.lambda_mode * c.preset.early_skip_bits:
         return True
     copy(c.trial.mb, c.best.mb)
     copy(c.trial.samples, c.best.samples, 384)
@@ -70,7 +70,7 @@ def try_inferred(c: Coder, coded_kind: int, entropy: Const) -> bool:
     code_chroma(c, entropy)
     if c.trial.mb.cbp and weigh_trial(c, entropy):
         return False
-    return c.best.cost < c.bit_cost * c.effort.likely_skip
+    return c.best.cost < c.lambda_mode * c.preset.skip_bits
 
 
 @inline
@@ -91,17 +91,17 @@ def try_skip(c: Coder, entropy: Const) -> bool:
 
 
 @inline
-def halves_may_win(c: Coder, estimates: Ptr[int]) -> bool:
+def halves_may_win(c: Coder, satds: Ptr[int]) -> bool:
     """Halves send two vectors fewer than quarters."""
-    return estimates[QUARTERS] - estimate_of_bits(c, 10) < estimates[WHOLE] * c.effort.split_margin
+    return satds[QUARTERS] - rate_cost(c, 10) < satds[WHOLE] * c.preset.split_margin
 
 
 @inline
-def try_promising(c: Coder, motions: Ptr[Macroblock], estimates: Ptr[int], entropy: Const) -> int:
+def try_promising(c: Coder, motions: Ptr[Macroblock], satds: Ptr[int], entropy: Const) -> int:
     """Code the split partitionings that come near the best estimate, and return that."""
-    best = min(estimates[0], estimates[1], estimates[2], estimates[3])
+    best = min(satds[0], satds[1], satds[2], satds[3])
     for partition in range(TWO_ROWS, QUARTERS + 1):
-        if estimates[partition] <= best * c.effort.trial_margin:
+        if satds[partition] <= best * c.preset.trial_margin:
             try_motion(c, motions[partition], entropy)
     return best
 
@@ -109,17 +109,17 @@ def try_promising(c: Coder, motions: Ptr[Macroblock], estimates: Ptr[int], entro
 @outline
 def try_partitions(c: Coder, refs: int, entropy: Const) -> int:
     """Search the partitionings, and code the promising ones. Return the best estimate."""
-    motions, estimates = stack(Macroblock, 4), stack(int, 4)
-    estimates[TWO_ROWS] = estimates[TWO_COLUMNS] = estimates[QUARTERS] = NO_ESTIMATE
-    estimates[WHOLE], promising = search_whole(c, motions[WHOLE], refs)
+    motions, satds = stack(Macroblock, 4), stack(int, 4)
+    satds[TWO_ROWS] = satds[TWO_COLUMNS] = satds[QUARTERS] = SATD_MAX
+    satds[WHOLE], promising = search_whole(c, motions[WHOLE], refs)
     whole = motions[WHOLE]
     tried = whole.ref_idx[0, 0] == 0 and mv_of(whole, 0, 0) == _skip_mv(c)  # by try_skip
     if not tried:
         try_motion(c, whole, entropy)
-    if c.best.cost > c.bit_cost * c.effort.split_bits:
-        estimates[QUARTERS] = search_quarters(c, motions[QUARTERS], promising)
-        if halves_may_win(c, estimates):
+    if c.best.cost > c.lambda_mode * c.preset.split_bits:
+        satds[QUARTERS] = search_quarters(c, motions[QUARTERS], promising)
+        if halves_may_win(c, satds):
             for partition in range(TWO_ROWS, QUARTERS):
                 motion = motions[partition]
-                estimates[partition] = search_halves(c, motion, partition, motions[QUARTERS])
-    return try_promising(c, motions, estimates, entropy)
+                satds[partition] = search_halves(c, motion, partition, motions[QUARTERS])
+    return try_promising(c, motions, satds, entropy)

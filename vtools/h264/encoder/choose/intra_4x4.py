@@ -5,7 +5,7 @@ from vtools.h264.encoder.choose.residual import record_count
 from vtools.h264.encoder.distortion import satd_of_each, squared_error
 from vtools.h264.encoder.forward import forward_4x4
 from vtools.h264.encoder.refresh import at_wave_front
-from vtools.h264.encoder.state import NO_COST, Coder, estimate_of_bits
+from vtools.h264.encoder.state import COST_MAX, Coder, rate_cost
 from vtools.h264.engine.intra_nxn import BLOCK_AVAILABILITY, NXN_NEEDS, predict_4x4
 from vtools.h264.engine.macroblock import BLOCK_OFFSET, LUMA_4X4_BLOCK, Z_ORDER
 from vtools.h264.engine.neighbours import predicted_intra_mode
@@ -53,12 +53,12 @@ def _ranked_modes(
 ) -> Vec:
     """Return 16 * estimate + mode, for each mode."""
     modes = load(_MODES, 16)
-    estimates = satd_of_each(source, predictions, 16)
-    estimates += select(modes == predicted, 0, splat(I32, 16, estimate_of_bits(c, 3)))
+    satds = satd_of_each(source, predictions, 16)
+    satds += select(modes == predicted, 0, splat(I32, 16, rate_cost(c, 3)))
     missing = load(_NEEDS, 16) & ~available
     if block == 3 and at_wave_front(c):
         missing |= load(_READS_TOP_RIGHT, 16)
-    return select(missing != 0, NEVER, estimates << 4) | modes
+    return select(missing != 0, NEVER, satds << 4) | modes
 
 
 @inline
@@ -73,8 +73,8 @@ def _code_block(c: Coder, block: int, samples: Ptr[U8], stride: int, entropy: Co
     predict_4x4(predictions, samples, stride, available)
     ranks = _ranked_modes(c, source, predictions, block, available, predicted)
     context = entropy.block_context(c, mb, LUMA_4X4_BLOCK, block)
-    best, best_count, limit = NO_COST, 0, ranks.min() * _TRIAL_MARGIN
-    for _ in range(c.effort.intra_trials):
+    best, best_count, limit = COST_MAX, 0, ranks.min() * _TRIAL_MARGIN
+    for _ in range(c.preset.intra_trials):
         rank = ranks.min()
         if rank > limit:
             break
@@ -85,7 +85,7 @@ def _code_block(c: Coder, block: int, samples: Ptr[U8], stride: int, entropy: Co
         cost, count = quantise_block(
             c, context, LUMA_4X4_BLOCK, mb.qp, coefficients, levels, entropy
         )
-        cost += squared_error(source, prediction) + c.bit_cost * mode_bits(mode, predicted)
+        cost += squared_error(source, prediction) + c.lambda_mode * mode_bits(mode, predicted)
         if cost < best:
             best, best_count, mb.intra_modes[block] = cost, count, mode
             store_block(c.trial.levels + offset, 16, 4, load_block(levels, 16, 4, 4))
@@ -100,7 +100,7 @@ def code_4x4_luma(c: Coder, entropy: Const) -> bool:
     mb, stride = c.trial.mb, c.picture.planes.stride
     luma, _ = macroblock_at(c.picture.planes, c.mb_x, c.mb_y)
     level_scale = level_scale_4x4(c.picture.settings[c.settings], 0, mb.qp)
-    cost = c.bit_cost * HEADER_BITS
+    cost = c.lambda_mode * HEADER_BITS
     for index in range(16):
         block = Z_ORDER[index]
         samples = luma + 4 * ((block >> 2) * stride + (block & 3))

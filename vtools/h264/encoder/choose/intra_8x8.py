@@ -3,7 +3,7 @@
 from vtools.h264.encoder.choose.intra_4x4 import HEADER_BITS, NEVER, mode_bits
 from vtools.h264.encoder.choose.residual_8x8 import quantise_8x8, record_8x8
 from vtools.h264.encoder.distortion import band_satd, load_band, squared_error
-from vtools.h264.encoder.state import NO_COST, Coder, estimate_of_bits
+from vtools.h264.encoder.state import COST_MAX, Coder, rate_cost
 from vtools.h264.engine.intra_nxn import BLOCK_AVAILABILITY, NXN_NEEDS, predict_8x8
 from vtools.h264.engine.macroblock import BLOCK_OFFSET, Z_ORDER
 from vtools.h264.engine.neighbours import predicted_intra_mode
@@ -40,8 +40,8 @@ def _ranked_modes(
     store(ranks, splat(I32, 16, NEVER))
     for mode in range(9):
         if not NXN_NEEDS[mode] & ~available:
-            estimate = band_satd(band, load_band(predictions + 64 * mode, 8, 8)).sum()
-            ranks[mode] = (estimate + estimate_of_bits(c, mode_bits(mode, predicted))) << 4 | mode
+            satd = band_satd(band, load_band(predictions + 64 * mode, 8, 8)).sum()
+            ranks[mode] = (satd + rate_cost(c, mode_bits(mode, predicted))) << 4 | mode
     return load(ranks, 16)
 
 
@@ -55,15 +55,15 @@ def _code_block(c: Coder, quadrant: int, samples: Ptr[U8], stride: int, entropy:
     predicted = predicted_intra_mode(c.around, mb, block)
     predict_8x8(predictions, samples, stride, available)
     ranks = _ranked_modes(c, source, predictions, available, predicted)
-    best, best_count, best_mode, limit = NO_COST, 0, 0, ranks.min() * _TRIAL_MARGIN
-    for _ in range(c.effort.intra_trials):
+    best, best_count, best_mode, limit = COST_MAX, 0, 0, ranks.min() * _TRIAL_MARGIN
+    for _ in range(c.preset.intra_trials):
         rank = ranks.min()
         if rank > limit:
             break
         ranks, mode = select(ranks == rank, NEVER, ranks), rank & 15
         cost, count = quantise_8x8(c, source, predictions + 64 * mode, 8, levels, entropy)
         cost += squared_error(load_block(source, 16, 8, 8), load(predictions + 64 * mode, 64))
-        cost += c.bit_cost * mode_bits(mode, predicted)
+        cost += c.lambda_mode * mode_bits(mode, predicted)
         if cost < best:
             best, best_count, best_mode = cost, count, mode
             store_block(kept, 16, 8, load_block(levels, 16, 8, 8))
@@ -80,7 +80,7 @@ def code_8x8_luma(c: Coder, entropy: Const) -> bool:
     """Return False as soon as the trial is unlikely to win."""
     stride = c.picture.planes.stride
     luma, _ = macroblock_at(c.picture.planes, c.mb_x, c.mb_y)
-    c.trial.mb.transform_8x8, cost = True, c.bit_cost * HEADER_BITS
+    c.trial.mb.transform_8x8, cost = True, c.lambda_mode * HEADER_BITS
     for quadrant in range(4):
         samples = luma + 8 * ((quadrant >> 1) * stride + (quadrant & 1))
         cost += _code_block(c, quadrant, samples, stride, entropy)

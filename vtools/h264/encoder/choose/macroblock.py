@@ -4,10 +4,10 @@ from vtools.h264.encoder.choose.b_inter import try_b_partitions, try_direct
 from vtools.h264.encoder.choose.inter import try_partitions, try_skip
 from vtools.h264.encoder.choose.intra import try_intra, try_pcm
 from vtools.h264.encoder.choose.refine import refine_inter
-from vtools.h264.encoder.choose.search import NO_ESTIMATE
-from vtools.h264.encoder.choose.steering import steer_macroblock
+from vtools.h264.encoder.choose.risk import load_mb_params
+from vtools.h264.encoder.choose.search import SATD_MAX
 from vtools.h264.encoder.refresh import may_refer_to
-from vtools.h264.encoder.state import NO_COST, Coder
+from vtools.h264.encoder.state import COST_MAX, Coder
 from vtools.h264.engine.macroblock import DIRECT, INTER
 from vtools.jit import Const, inline, prefetch
 
@@ -37,20 +37,20 @@ def _prefetch_references(c: Coder) -> None:
 @inline
 def choose_macroblock(c: Coder, entropy: Const) -> None:
     """Leave in `c.best` the way to code `c.source`."""
-    c.best.cost = NO_COST
-    if c.steered:
-        steer_macroblock(c)
+    c.best.cost = COST_MAX
+    if c.has_mb_control:
+        load_mb_params(c)
     if entropy.HIGH and c.list_sizes[1]:
         if try_direct(c, entropy):
             return
-        inter_estimate = try_b_partitions(c, entropy)
+        inter_satd = try_b_partitions(c, entropy)
     else:
         refs = _usable_references(c, 0)
         if refs & 1 and try_skip(c, entropy):
             return
         _prefetch_references(c)
-        inter_estimate = try_partitions(c, refs, entropy) if refs else NO_ESTIMATE
-    try_intra(c, inter_estimate, entropy)
+        inter_satd = try_partitions(c, refs, entropy) if refs else SATD_MAX
+    try_intra(c, inter_satd, entropy)
     if c.best.mb.kind == INTER or c.best.mb.kind == DIRECT:
         refine_inter(c, entropy)
     try_pcm(c, entropy)

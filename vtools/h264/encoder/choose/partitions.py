@@ -1,17 +1,17 @@
 """The motion of each way to partition a macroblock, by estimates. `refs` are sets of ref_idx."""
 
+from vtools.h264.encoder.choose.risk import reference_risk_cost
 from vtools.h264.encoder.choose.search import (
-    NO_ESTIMATE,
+    SATD_MAX,
     Search,
-    best_vector,
     pack_source,
+    result_mv,
     search_coarsely,
     search_finely,
     search_widely,
     start_search,
 )
-from vtools.h264.encoder.choose.steering import risk_estimate
-from vtools.h264.encoder.state import Coder, estimate_of_bits
+from vtools.h264.encoder.state import Coder, rate_cost
 from vtools.h264.encoder.write.bits import te_length, ue_length
 from vtools.h264.engine.macroblock import (
     INTER,
@@ -61,8 +61,8 @@ def _whole_seeds(c: Coder, list_index: int, ref: int, nearer: int, seeds: Ptr[I3
         seeds[1] = _scaled(c.found[list_index, nearer, _ALL], distance, original)
         return 2
     address = c.mb_y * c.picture.mb_width + c.mb_x
-    x, y = unpack_mv(c.travel[address])
-    from_x, from_y = unpack_mv(c.lists[list_index, ref].travel[address])
+    x, y = unpack_mv(c.lowres_mv_sums[address])
+    from_x, from_y = unpack_mv(c.lists[list_index, ref].lowres_mv_sums[address])
     seeds[1] = pack_mv(x - from_x, y - from_y) if distance else c.disparities[address]
     seeds[2] = mv_of(around.left, list_index, 3)
     seeds[3] = mv_of(around.top, list_index, 12)
@@ -103,13 +103,13 @@ def search_partition(
 ) -> int:
     """Give a partition its best motion in one list, and return the estimate.
 
-    `wide` and `high` are its size in samples. `rough` gets the estimate by SAD in each of `refs`.
+    `wide` and `high` are its size in samples. `rough` gets the satd by SAD in each of `refs`.
     """
     x, y, width, height = area
     s, seeds = local(Search), stack(I32, 8)
     s.source = stack(U8, wide * high)
     pack_source(s.source, c.source + 64 * y + 4 * x, wide, high)
-    best, best_rough, best_ref, best_mv, nearer = NO_ESTIMATE, NO_ESTIMATE, 0, 0, -1
+    best, best_rough, best_ref, best_mv, nearer = SATD_MAX, SATD_MAX, 0, 0, -1
     while refs:
         ref = trailing_zeros(refs)
         refs &= refs - 1
@@ -121,18 +121,18 @@ def search_partition(
             count = _part_seeds(found, area, seeds + 1)
         start_search(s, c, c.lists[list_index, ref], area, seeds[0])
         search_coarsely(s, seeds, count + 1, wide, high)
-        if nearer < 0 and s.estimate > estimate_of_bits(c, c.effort.wide_bits):
+        if nearer < 0 and s.satd > rate_cost(c, c.preset.wide_search_bits):
             search_widely(s, wide, high)
-        ref_estimate = estimate_of_bits(c, te_length(ref, c.list_sizes[list_index] - 1))
-        if c.steered:
-            ref_estimate += risk_estimate(c, c.lists[list_index, ref], area, best_vector(s))
-        rough[ref] = s.estimate + ref_estimate
-        if rough[ref] <= best_rough * c.effort.reference_margin:
+        ref_cost = rate_cost(c, te_length(ref, c.list_sizes[list_index] - 1))
+        if c.has_mb_control:
+            ref_cost += reference_risk_cost(c, c.lists[list_index, ref], area, result_mv(s))
+        rough[ref] = s.satd + ref_cost
+        if rough[ref] <= best_rough * c.preset.reference_margin:
             best_rough = min(best_rough, rough[ref])
             search_finely(s, wide, high)
-            if s.estimate + ref_estimate < best:
-                best, best_ref, best_mv = s.estimate + ref_estimate, ref, best_vector(s)
-        _remember(found, area, best_vector(s))
+            if s.satd + ref_cost < best:
+                best, best_ref, best_mv = s.satd + ref_cost, ref, result_mv(s)
+        _remember(found, area, result_mv(s))
         nearer = ref
     slot = c.lists[list_index, best_ref].slot
     set_reference(mb, list_index, x, y, width, height, best_ref, slot)
@@ -145,25 +145,25 @@ def search_whole(c: Coder, mb: Macroblock, refs: int) -> tuple[int, int]:
     """Return the estimate of 16x16, and the references that did well enough for its parts."""
     rough = stack(int, 16)
     for ref in range(c.list_sizes[0]):
-        rough[ref] = NO_ESTIMATE
+        rough[ref] = SATD_MAX
     start_macroblock(mb, INTER, c.qp, c.settings)
-    estimate = search_partition(c, mb, 0, partition_area(WHOLE, 0), refs, rough, 16, 16)
-    limit, promising = rough[mb.ref_idx[0, 0]] * c.effort.split_reference_margin, 0
+    satd = search_partition(c, mb, 0, partition_area(WHOLE, 0), refs, rough, 16, 16)
+    limit, promising = rough[mb.ref_idx[0, 0]] * c.preset.split_reference_margin, 0
     for ref in range(c.list_sizes[0]):
         promising |= (rough[ref] <= limit) << ref
-    return estimate + estimate_of_bits(c, ue_length(WHOLE)), promising
+    return satd + rate_cost(c, ue_length(WHOLE)), promising
 
 
 @inline
 def search_quarters(c: Coder, mb: Macroblock, refs: int) -> int:
     start_macroblock(mb, INTER, c.qp, c.settings)
     mb.partition = QUARTERS
-    estimate, rough = estimate_of_bits(c, ue_length(QUARTERS) + 4), stack(int, 16)
+    satd, rough = rate_cost(c, ue_length(QUARTERS) + 4), stack(int, 16)
     for index in range(4):
-        estimate += search_partition(c, mb, 0, partition_area(QUARTERS, index), refs, rough, 8, 8)
+        satd += search_partition(c, mb, 0, partition_area(QUARTERS, index), refs, rough, 8, 8)
     if not load(mb.ref_idx.at(0), 4).any():  # P_8x8ref0
-        estimate -= estimate_of_bits(c, 4 * te_length(0, c.list_sizes[0] - 1))
-    return estimate
+        satd -= rate_cost(c, 4 * te_length(0, c.list_sizes[0] - 1))
+    return satd
 
 
 @inline
@@ -171,13 +171,13 @@ def search_halves(c: Coder, mb: Macroblock, partition: int, quarters: Macroblock
     """Each half tries the references that its two quarters chose."""
     start_macroblock(mb, INTER, c.qp, c.settings)
     mb.partition = partition
-    estimate, rough = estimate_of_bits(c, ue_length(partition)), stack(int, 16)
+    satd, rough = rate_cost(c, ue_length(partition)), stack(int, 16)
     for index in range(2):
         x, y, width, height = area = partition_area(partition, index)
         refs = 1 << quarters.ref_idx[0, quadrant_of(x, y)]
         refs |= 1 << quarters.ref_idx[0, quadrant_of(x + width - 1, y + height - 1)]
         if partition == TWO_ROWS:
-            estimate += search_partition(c, mb, 0, area, refs, rough, 16, 8)
+            satd += search_partition(c, mb, 0, area, refs, rough, 16, 8)
         else:
-            estimate += search_partition(c, mb, 0, area, refs, rough, 8, 16)
-    return estimate
+            satd += search_partition(c, mb, 0, area, refs, rough, 8, 16)
+    return satd

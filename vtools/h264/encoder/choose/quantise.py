@@ -69,7 +69,7 @@ def _lower_levels(
     values: Ptr[I16],
     mask: int,
     size: int,
-    bit_cost: int,
+    lambda_mode: int,
     entropy: Const,
 ) -> tuple[int, int]:
     """Lower each level by one where that pays, from the last. Return the mask and the bits."""
@@ -80,10 +80,10 @@ def _lower_levels(
         level = values[i]
         harm = LEVEL_STEP * (2 * (magnitudes[i] - LEVEL_STEP * abs(level)) + LEVEL_STEP)
         vanishes = abs(level) == 1
-        if harm < bit_cost * (_MOST_SAVED_BY_ZERO if vanishes else _MOST_SAVED):
+        if harm < lambda_mode * (_MOST_SAVED_BY_ZERO if vanishes else _MOST_SAVED):
             values[i] = level - 1 if level > 0 else level + 1
             fewer = entropy.block_bits(context, values, mask ^ vanishes << i, size)
-            if harm < bit_cost * (bits - fewer):
+            if harm < lambda_mode * (bits - fewer):
                 mask, bits = mask ^ vanishes << i, fewer
             else:
                 values[i] = level
@@ -103,9 +103,9 @@ def _choose_levels(
 ) -> tuple[float, int]:
     """Return the cost and the mask of the best levels, for a code that prices only whole blocks."""
     size = block_size(category)
-    if c.effort.optimise_levels:
-        bit_cost = int(c.bit_cost / unit)
-        mask, bits = _lower_levels(context, magnitudes, values, mask, size, bit_cost, entropy)
+    if c.preset.trellis:
+        lambda_mode = int(c.lambda_mode / unit)
+        mask, bits = _lower_levels(context, magnitudes, values, mask, size, lambda_mode, entropy)
     else:
         bits = entropy.block_bits(context, values, mask, size)
     removed, rest = 0, mask
@@ -113,7 +113,7 @@ def _choose_levels(
         i = trailing_zeros(rest)
         sent = LEVEL_STEP * abs(values[i])
         removed, rest = removed + sent * (2 * magnitudes[i] - sent), rest & (rest - 1)
-    return c.bit_cost * bits - unit * removed, mask
+    return c.lambda_mode * bits - unit * removed, mask
 
 
 @inline
@@ -140,11 +140,11 @@ def quantise_block(
     scanned = in_scan_order(coefficients, category)
     shift = 7 + qp // 6 + (category == LUMA_DC_BLOCK) + (category == CHROMA_DC_BLOCK)
     exact = abs(scanned).to(I32) * load(_FACTORS.at(qp % 6, category), 16) >> shift
-    rounding = NEAREST if entropy.HIGH or c.effort.optimise_levels else _DEAD_ZONE
+    rounding = NEAREST if entropy.HIGH or c.preset.trellis else _DEAD_ZONE
     rounded = min((exact + rounding) >> 8, entropy.MAX_LEVEL).to(I16)
     magnitudes, values, mask = stack(I32, 16), stack(I16, 16), (rounded != 0).bits()
-    empty, unit = c.bit_cost * entropy.empty_block_bits(c, context), ERROR_UNITS[qp]
-    if mask == 0 or unit * most_removed(exact) <= c.bit_cost * LEAST_BITS * mask.bit_count():
+    empty, unit = c.lambda_mode * entropy.empty_block_bits(c, context), ERROR_UNITS[qp]
+    if mask == 0 or unit * most_removed(exact) <= c.lambda_mode * LEAST_BITS * mask.bit_count():
         return empty, 0
     store(magnitudes, exact)
     store(values, select(scanned < 0, -rounded, rounded))

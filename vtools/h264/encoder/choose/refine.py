@@ -24,7 +24,7 @@ def _is_among(dx: int, dy: int, moves: int) -> bool:
 
 
 @inline
-def _nudge_partition(
+def _refine_partition(
     c: Coder, motion: Macroblock, list_index: int, index: int, entropy: Const
 ) -> bool:
     """Try the predicted vector and those around the present one, keeping the best."""
@@ -36,11 +36,11 @@ def _nudge_partition(
     start_search(s, c, c.lists[list_index, ref], area, predicted)
     start = best = mv_of(motion, list_index, 4 * y + x)
     start_x, start_y = unpack_mv(start)
-    for nudge in range(c.effort.vector_moves + 1):
+    for point in range(c.preset.rd_refine_points + 1):
         mv_x, mv_y = unpack_mv(predicted)
-        if nudge < c.effort.vector_moves:
-            mv_x, mv_y = start_x + RING[nudge, 0], start_y + RING[nudge, 1]
-        elif _is_among(mv_x - start_x, mv_y - start_y, c.effort.vector_moves):
+        if point < c.preset.rd_refine_points:
+            mv_x, mv_y = start_x + RING[point, 0], start_y + RING[point, 1]
+        elif _is_among(mv_x - start_x, mv_y - start_y, c.preset.rd_refine_points):
             break
         if is_allowed(s, mv_x, mv_y):
             set_mv(motion, list_index, x, y, width, height, pack_mv(mv_x, mv_y))
@@ -59,10 +59,10 @@ def refine_inter(c: Coder, entropy: Const) -> None:
     clear(motion.total_coeff, 24)
     if entropy.HIGH and motion.transform_8x8:
         motion.transform_8x8 = not try_transform(c, motion, False, entropy)
-    for _ in range(c.effort.vector_trials if motion.kind == INTER else 0):
+    for _ in range(c.preset.rd_refine_rounds if motion.kind == INTER else 0):
         moved = False
         for index in range(PARTITION_COUNT[motion.partition]):
             for list_index in range(2):
-                moved |= _nudge_partition(c, motion, list_index, index, entropy)
+                moved |= _refine_partition(c, motion, list_index, index, entropy)
         if not moved:
             return

@@ -52,7 +52,7 @@ def _code_group(
 ) -> bool:
     """Quantise `count` blocks, and return whether they are worth sending."""
     mb, levels, coded = c.trial.mb, c.trial.levels, c.trial.mb.coded
-    total = c.bit_cost * _PATTERN_BITS
+    total = c.lambda_mode * _PATTERN_BITS
     for index in range(count):
         block = blocks[index]
         context, at = entropy.block_context(c, mb, category, block), BLOCK_OFFSET[block]
@@ -86,7 +86,7 @@ def _code_8x8_blocks(c: Coder, entropy: Const) -> None:
         cost, count = quantise_8x8(
             c, c.source + at, trial.samples + at, 16, trial.levels + at, entropy
         )
-        if cost + c.bit_cost * _PATTERN_BITS < 0:
+        if cost + c.lambda_mode * _PATTERN_BITS < 0:
             record_8x8(trial.mb, quadrant, block, count)
     trial.mb.transform_8x8 = trial.mb.cbp & 15 != 0  # without levels, the flag is not sent
 
@@ -157,7 +157,7 @@ def code_chroma(c: Coder, entropy: Const) -> None:
         c, CHROMA_AC_BLOCK, qp, coefficients, CHROMA_BLOCKS, 8, entropy
     ):
         mb.cbp |= 32
-    elif dc_cost + c.bit_cost * _PATTERN_BITS < 0:
+    elif dc_cost + c.lambda_mode * _PATTERN_BITS < 0:
         mb.cbp |= 16
     else:
         mb.coded &= LUMA_BITS

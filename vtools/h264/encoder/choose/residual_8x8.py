@@ -43,7 +43,7 @@ _THRESHOLDS = table(
 def quantise_8x8(
     c: Coder, source: Ptr[U8], prediction: Ptr[U8], pitch: int, levels: Ptr[I16], entropy: Const
 ) -> tuple[float, int]:
-    """As `quantise_block`, but from samples. The levels need not be zero so far."""
+    """Transform and quantise an 8x8 block. Return its cost, and how many levels are not zero."""
     qp = c.qp
     coefficients = forward_8x8(load_block(source, 16, 8, 8), load_block(prediction, pitch, 8, 8))
     store_block(levels, 16, 8, splat(I16, 64, 0))
@@ -52,7 +52,7 @@ def quantise_8x8(
     scanned = shuffle(coefficients, ZIGZAG_8X8)
     exact = abs(scanned).to(I32) * load(_FACTORS.at(qp % 6), 64) >> (8 + qp // 6)
     rounded, unit = ((exact + NEAREST) >> 8).to(I16), ERROR_UNITS[qp]
-    if unit * most_removed(exact) <= c.bit_cost * LEAST_BITS:
+    if unit * most_removed(exact) <= c.lambda_mode * LEAST_BITS:
         return 0.0, 0
     magnitudes, values, mask = stack(I32, 64), stack(I16, 64), (rounded != 0).bits()
     store(magnitudes, exact)

@@ -26,7 +26,7 @@ from vtools.jit import (
     table,
 )
 
-NO_ESTIMATE = 1 << 30
+SATD_MAX = 1 << 30
 _OUTSIDE = MARGIN - 8  # how far a macroblock may leave the picture
 _HORIZONTAL_RANGE = 2048  # A.3.1
 _WHOLE_STEPS, _HALF_STEPS, _QUARTER_STEPS = 16, 2, 4
@@ -39,7 +39,7 @@ class Search(Struct):
     planes: HalfPlanes = reference()
     source: Ptr[U8]  # as `pack_source` leaves it
     origin: Ptr[U8]  # the partition's place in `planes`
-    bit_estimate: int
+    lambda_motion: int
     predicted_x: int
     predicted_y: int
     min_x: int
@@ -48,7 +48,7 @@ class Search(Struct):
     max_y: int
     x: int  # the best vector so far
     y: int
-    estimate: int  # its SAD or SATD, with the bits of its mvd
+    satd: int  # its SAD or SATD, with the bits of its mvd
 
 
 @inline
@@ -67,7 +67,7 @@ def start_search(
     right, bottom = 16 * c.picture.mb_width - 16 - left, 16 * c.picture.mb_height - 16 - top
     s.planes = planes
     s.origin = planes.origin + (top + 4 * y) * planes.stride + left + 4 * x
-    s.bit_estimate, s.estimate = c.bit_estimate, NO_ESTIMATE
+    s.lambda_motion, s.satd = c.lambda_motion, SATD_MAX
     s.predicted_x, s.predicted_y = unpack_mv(predicted)
     s.min_x = -4 * min(left + _OUTSIDE, _HORIZONTAL_RANGE)
     s.max_x = 4 * min(right + _OUTSIDE, _HORIZONTAL_RANGE) - 1
@@ -82,13 +82,13 @@ def is_allowed(s: Search, x: int, y: int) -> bool:
 
 
 @inline
-def best_vector(s: Search) -> int:
+def result_mv(s: Search) -> int:
     return pack_mv(s.x, s.y)
 
 
 @inline
-def vector_estimate(s: Search, x: int, y: int) -> int:
-    return s.bit_estimate * (se_length(x - s.predicted_x) + se_length(y - s.predicted_y)) >> 4
+def mv_cost(s: Search, x: int, y: int) -> int:
+    return s.lambda_motion * (se_length(x - s.predicted_x) + se_length(y - s.predicted_y)) >> 4
 
 
 @inline
@@ -117,14 +117,14 @@ def _compare_band(s: Search, x: int, y: int, row: int, width: Const, metric: Con
 def _measure(s: Search, x: int, y: int, width: Const, height: Const, metric: Const) -> int:
     """Return a vector's estimate, and keep the vector if it is the best."""
     if not is_allowed(s, x, y):
-        return NO_ESTIMATE
+        return SATD_MAX
     sums = _compare_band(s, x, y, 0, width, metric)
     if height > 8:
         sums += _compare_band(s, x, y, 8, width, metric)
-    estimate: int = sums.sum() + vector_estimate(s, x, y)
-    better = estimate < s.estimate
-    s.x, s.y, s.estimate = select(better, x, s.x), select(better, y, s.y), min(estimate, s.estimate)
-    return estimate
+    satd: int = sums.sum() + mv_cost(s, x, y)
+    better = satd < s.satd
+    s.x, s.y, s.satd = select(better, x, s.x), select(better, y, s.y), min(satd, s.satd)
+    return satd
 
 
 @inline
@@ -133,10 +133,10 @@ def _descend(s: Search, step: int, rounds: int, w: Const, h: Const, metric: Cons
     last_x, last_y = s.x, s.y
     for _ in range(rounds):
         x, y = s.x, s.y
-        left = _measure(s, x - step, y, w, h, metric) if x <= last_x else NO_ESTIMATE
-        right = _measure(s, x + step, y, w, h, metric) if x >= last_x else NO_ESTIMATE
-        up = _measure(s, x, y - step, w, h, metric) if y <= last_y else NO_ESTIMATE
-        down = _measure(s, x, y + step, w, h, metric) if y >= last_y else NO_ESTIMATE
+        left = _measure(s, x - step, y, w, h, metric) if x <= last_x else SATD_MAX
+        right = _measure(s, x + step, y, w, h, metric) if x >= last_x else SATD_MAX
+        up = _measure(s, x, y - step, w, h, metric) if y <= last_y else SATD_MAX
+        down = _measure(s, x, y + step, w, h, metric) if y >= last_y else SATD_MAX
         dx, dy = select(left < right, -step, step), select(up < down, -step, step)
         _measure(s, x + dx, y + dy, w, h, metric)
         if s.x == x and s.y == y:
@@ -149,7 +149,7 @@ def search_coarsely(s: Search, seeds: Ptr[I32], count: int, width: Const, height
     """Start at the best of the seeds, and go on to half samples by SAD."""
     for index in range(count):
         x, y = unpack_mv(seeds[index])
-        if s.estimate == NO_ESTIMATE or x != s.x or y != s.y:
+        if s.satd == SATD_MAX or x != s.x or y != s.y:
             x, y = clip(x, s.min_x, s.max_x), clip(y, s.min_y, s.max_y)
             _measure(s, x, y, width, height, band_sad)
     x, y = s.x, s.y
@@ -176,7 +176,7 @@ def search_widely(s: Search, width: Const, height: Const) -> None:
 @inline
 def search_finely(s: Search, width: Const, height: Const) -> None:
     """Go on to quarter samples by SATD."""
-    x, y, s.estimate = s.x, s.y, NO_ESTIMATE
+    x, y, s.satd = s.x, s.y, SATD_MAX
     _measure(s, x, y, width, height, band_satd)
     if x != s.predicted_x or y != s.predicted_y:
         _measure(s, s.predicted_x, s.predicted_y, width, height, band_satd)

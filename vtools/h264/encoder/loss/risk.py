@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vtools.encode_options import EncodeOptions
-from vtools.h264.encoder.choose.steering import BI_SHARE
+from vtools.coding.options import EncodeOptions
+from vtools.h264.encoder.choose.risk import BI_SHARE
 from vtools.h264.encoder.layer_coder import CodedPicture, LayerCoder
 from vtools.h264.encoder.loss.concealment import (
     Macroblocks,
@@ -17,10 +17,10 @@ from vtools.h264.encoder.loss.concealment import (
     spatial_error,
     temporal_error,
 )
-from vtools.h264.encoder.loss.inheritance import Inheritance
 from vtools.h264.encoder.loss.maps import Map, by_block
-from vtools.h264.encoder.plan import Plan, Steering
-from vtools.h264.encoder.state import Aim
+from vtools.h264.encoder.loss.propagation import Propagation
+from vtools.h264.encoder.plan import MbControl, Plan
+from vtools.h264.encoder.state import MbParams
 from vtools.h264.engine.macroblock import PCM
 from vtools.h264.picture import Picture
 
@@ -40,15 +40,15 @@ _DAMAGE = _Shares(BI_SHARE, 0.9, 1.0)
 _NOISE = _Shares(0.5, 0.95, 0.5)
 
 
-class Outcome(NamedTuple):
+class RopePicture(NamedTuple):
     coded: CodedPicture
     risk: Map
     """The expected squared error between the receiver's picture and the reconstruction."""
-    noise: Inheritance | None
+    noise: Propagation | None
     """How it inherits its references' errors of quantisation."""
 
 
-class ExpectantCoder:
+class RopeCoder:
     """A `LayerCoder` that keeps a risk beside each reference."""
 
     def __init__(self, layer: LayerCoder, options: EncodeOptions) -> None:
@@ -56,24 +56,26 @@ class ExpectantCoder:
         self._first_loss = 0.0 if options.spare_first else options.expect_loss
         self._risks: dict[int, Map] = {}
 
-    def code(self, plan: Plan, qp: float, offsets: Map) -> Outcome:
+    def code(self, plan: Plan, qp: float, offsets: Map) -> RopePicture:
         """`offsets` has each macroblock's quantiser, less `qp`."""
         number, held = plan.source.number, self._layer.references
-        steering = Steering(_aims(plan, qp, offsets), self._risks)
-        coded = self._layer.code(plan._replace(steering=steering), qp)
+        mb_control = MbControl(_mb_params(plan, qp, offsets), self._risks)
+        coded = self._layer.code(plan._replace(mb_control=mb_control), qp)
         picture, noise = coded.picture, None
         if held:
             nearest = held[min(held, key=lambda frame: (abs(frame - number), frame))]
             motion = motion_of(picture, nearest)
-            damage, noise = self._inheritances(picture, motion)
-            risk = self._loss * temporal_error(picture, motion, nearest) + damage.pull(self._risks)
+            damage, noise = self._propagations(picture, motion)
+            risk = self._loss * temporal_error(picture, motion, nearest) + damage.propagate(
+                self._risks
+            )
         else:
             risk = self._first_loss * spatial_error(picture)
         risks = self._risks | {number: risk}
         self._risks = {frame: risks[frame] for frame in self._layer.references}
-        return Outcome(coded, risk, noise)
+        return RopePicture(coded, risk, noise)
 
-    def _inheritances(self, picture: Picture, motion: Macroblocks) -> list[Inheritance]:
+    def _propagations(self, picture: Picture, motion: Macroblocks) -> list[Propagation]:
         slots = np.stack([by_block(motion["ref_slot"][:, :, index], 2) for index in range(2)])
         vectors = np.stack([by_block(motion["mv"][:, :, index], 4) for index in range(2)])
         numbers = [picture.data.slots[slot].poc // 2 for slot in range(slots.max() + 1)]
@@ -84,7 +86,7 @@ class ExpectantCoder:
         # An intra macroblock draws on a reference only when it is lost.
         chance = np.where(by_block(picture.mbs["kind"] <= PCM), self._loss, 1)
         return [
-            Inheritance(
+            Propagation(
                 frames,
                 vectors,
                 chance
@@ -96,12 +98,10 @@ class ExpectantCoder:
         ]
 
 
-def _aims(plan: Plan, qp: float, offsets: Map) -> Macroblocks:
-    aims, qps = (
-        np.empty(offsets.shape, Aim.dtype),
-        offsets.clip(-_WIDEST_OFFSET, _WIDEST_OFFSET) + qp,
-    )
-    aims["qp"], aims["risk_weight"] = qps.round().clip(0, 51), _RISK_WEIGHT
-    aims["bit_cost"] = plan.fineness.bit_cost * 2 ** ((qps - 12) / 3)
-    aims["bit_estimate"] = (16 * np.sqrt(aims["bit_cost"])).round()
-    return aims
+def _mb_params(plan: Plan, qp: float, offsets: Map) -> Macroblocks:
+    mb_params = np.empty(offsets.shape, MbParams.dtype)
+    qps = offsets.clip(-_WIDEST_OFFSET, _WIDEST_OFFSET) + qp
+    mb_params["qp"], mb_params["risk_weight"] = qps.round().clip(0, 51), _RISK_WEIGHT
+    mb_params["lambda_mode"] = plan.cascade.lambda_mode * 2 ** ((qps - 12) / 3)
+    mb_params["lambda_motion"] = (16 * np.sqrt(mb_params["lambda_mode"])).round()
+    return mb_params

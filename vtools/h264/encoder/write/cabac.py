@@ -12,20 +12,8 @@ from vtools.h264.encoder.write.bins import (
     terminate,
 )
 from vtools.h264.encoder.write.bits import put
-from vtools.h264.engine import cabac_tables as ctx
-from vtools.h264.engine.cabac_contexts import (
-    cbp_chroma_increment,
-    cbp_luma_increment,
-    chroma_mode_increment,
-    keep_mvd,
-    mvd_increments,
-    ref_idx_increment,
-    skip_increment,
-    transform_increment,
-)
-from vtools.h264.engine.macroblock import (
-    Macroblock,
-)
+from vtools.h264.engine import cabac_contexts as inc, cabac_tables as ctx
+from vtools.h264.engine.macroblock import Macroblock
 from vtools.h264.syntax.slice_header import B_SLICE, I_SLICE
 from vtools.jit import inline, outline
 
@@ -78,7 +66,7 @@ def mb_skip(c: Coder, skipped: bool) -> None:
     w.after_macroblock |= not w.counting
     if c.slice_type != I_SLICE:
         offset = ctx.SKIP_B if c.slice_type == B_SLICE else ctx.SKIP_P
-        decision(c, offset + skip_increment(c.around), skipped)
+        decision(c, offset + inc.skip_increment(c.around), skipped)
 
 
 @inline
@@ -91,7 +79,7 @@ def resume_after_pcm(c: Coder) -> None:
 
 @inline
 def transform_size_8x8_flag(c: Coder, mb: Macroblock) -> None:
-    decision(c, ctx.TRANSFORM_8X8 + transform_increment(c.around), mb.transform_8x8)
+    decision(c, ctx.TRANSFORM_8X8 + inc.transform_increment(c.around), mb.transform_8x8)
 
 
 @inline
@@ -112,12 +100,12 @@ def _put_unary(c: Coder, first: int, second: int, last: int, most: int, value: i
 @inline
 def intra_chroma_pred_mode(c: Coder, mode: int) -> None:
     later = ctx.CHROMA_MODE + 3
-    _put_unary(c, ctx.CHROMA_MODE + chroma_mode_increment(c.around), later, later, 3, mode)
+    _put_unary(c, ctx.CHROMA_MODE + inc.chroma_mode_increment(c.around), later, later, 3, mode)
 
 
 @inline
 def ref_idx(c: Coder, mb: Macroblock, list_index: int, x: int, y: int, ref: int) -> None:
-    first = ctx.REF_IDX + ref_idx_increment(c.around, mb, list_index, x, y)
+    first = ctx.REF_IDX + inc.ref_idx_increment(c.around, mb, list_index, x, y)
     _put_unary(c, first, ctx.REF_IDX + 4, ctx.REF_IDX + 5, 32, ref)
 
 
@@ -134,19 +122,19 @@ def _put_mvd_component(c: Coder, offset: int, increment: int, value: int) -> Non
 def mvd(
     c: Coder, mb: Macroblock, list_index: int, area: tuple[int, int, int, int], dx: int, dy: int
 ) -> None:
-    across, down = mvd_increments(c.around, mb, list_index, area[0], area[1])
+    across, down = inc.mvd_increments(c.around, mb, list_index, area[0], area[1])
     _put_mvd_component(c, ctx.MVD_X, across, dx)
     _put_mvd_component(c, ctx.MVD_Y, down, dy)
-    keep_mvd(mb, list_index, area, dx, dy)
+    inc.keep_mvd(mb, list_index, area, dx, dy)
 
 
 @inline
 def coded_block_pattern(c: Coder, mb: Macroblock) -> None:
     for quadrant in range(4):
-        context = ctx.CBP_LUMA + cbp_luma_increment(c.around, mb.cbp, quadrant)
+        context = ctx.CBP_LUMA + inc.cbp_luma_increment(c.around, mb.cbp, quadrant)
         decision(c, context, mb.cbp >> quadrant & 1)
     for index in range(2 if mb.cbp >> 4 else 1):
-        decision(c, ctx.CBP_CHROMA + cbp_chroma_increment(c.around, index), mb.cbp >> 4 > index)
+        decision(c, ctx.CBP_CHROMA + inc.cbp_chroma_increment(c.around, index), mb.cbp >> 4 > index)
 
 
 @inline

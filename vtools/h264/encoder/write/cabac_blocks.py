@@ -3,7 +3,7 @@
 `values` are levels in scan order, and count only where `mask` has a bit.
 """
 
-from vtools.h264.encoder.state import LEVEL_STEP, NO_COST, Coder
+from vtools.h264.encoder.state import COST_MAX, LEVEL_STEP, Coder
 from vtools.h264.encoder.write.bins import (
     BIT,
     bin_cost,
@@ -105,8 +105,8 @@ def choose_levels(
     sent nothing yet, which costs nothing, and the best one that has.
     """
     offset, final = ABS_LEVEL[category], BLOCK_SIZE[category] - 1
-    worth = unit * BIT / c.bit_cost
-    cost, kept, history = NO_COST, 0, 0
+    worth = unit * BIT / c.lambda_mode
+    cost, kept, history = COST_MAX, 0, 0
     for i in range(mask.bit_length() - 1, -1, -1):
         significant, last = SIGNIFICANT[category, min(i, 62)], LAST[category, min(i, 62)]
         dropped = cost + bin_cost(c, significant, 0)
@@ -128,4 +128,4 @@ def choose_levels(
         values[i] = level if values[i] > 0 else -level
     if category != LUMA_8X8_BLOCK:
         cost += bin_cost(c, context, 1)
-    return cost * c.bit_cost / BIT, kept
+    return cost * c.lambda_mode / BIT, kept

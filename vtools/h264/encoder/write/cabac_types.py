@@ -1,16 +1,9 @@
 """mb_type and sub_mb_type under CABAC (9.3.2.5)."""
 
 from vtools.h264.encoder.state import Coder
-from vtools.h264.encoder.write.bins import (
-    decision,
-    go_on,
-    terminate,
-)
+from vtools.h264.encoder.write.bins import decision, go_on, terminate
 from vtools.h264.engine import cabac_tables as ctx
-from vtools.h264.engine.cabac_contexts import (
-    b_type_increment,
-    i_type_increment,
-)
+from vtools.h264.engine.cabac_contexts import b_type_increment, i_type_increment
 from vtools.h264.engine.macroblock import (
     B_8X8,
     B_TYPES,

@@ -3,16 +3,7 @@
 from vtools.h264.encoder.scan_order import block_size
 from vtools.h264.encoder.state import Coder
 from vtools.h264.encoder.write.bits import Writer, align, put, put_se, put_ue
-from vtools.h264.engine.cavlc_tables import (
-    CHROMA_DC_COLUMN,
-    CHROMA_DC_ZEROS,
-    CODED_BLOCK_PATTERNS,
-    COEFF_TOKEN,
-    RUN_BEFORE,
-    TOKEN_COLUMNS,
-    TOTAL_ZEROS,
-    Code,
-)
+from vtools.h264.engine import cavlc_tables as tables
 from vtools.h264.engine.macroblock import (
     CHROMA_DC_BLOCK,
     P_8X8_REF0,
@@ -31,17 +22,19 @@ MAX_LEVEL = 2063
 """The largest that always fits a level_prefix of 15, where Baseline stops (9.2.2.1)."""
 
 
-def _packed(rows: list[list[Code]], width: int) -> Ptr[U16]:
+def _packed(rows: list[list[tables.Code]], width: int) -> Ptr[U16]:
     """An entry is value << 5 | length."""
     entries = [[value << 5 | length for length, value in row] for row in rows]
     return table(U16, [row + [0] * (width - len(row)) for row in entries])
 
 
-_COEFF_TOKEN = _packed(COEFF_TOKEN, 68)
-_TOTAL_ZEROS = _packed(TOTAL_ZEROS, 16)
-_RUN_BEFORE = _packed(RUN_BEFORE, 16)
-_TOKEN_COLUMN = table(U8, TOKEN_COLUMNS)
-_PATTERN_CODE = table(U8, [[row.index(cbp) for cbp in range(48)] for row in CODED_BLOCK_PATTERNS])
+_COEFF_TOKEN = _packed(tables.COEFF_TOKEN, 68)
+_TOTAL_ZEROS = _packed(tables.TOTAL_ZEROS, 16)
+_RUN_BEFORE = _packed(tables.RUN_BEFORE, 16)
+_TOKEN_COLUMN = table(U8, tables.TOKEN_COLUMNS)
+_PATTERN_CODE = table(
+    U8, [[row.index(cbp) for cbp in range(48)] for row in tables.CODED_BLOCK_PATTERNS]
+)
 
 
 @inline
@@ -175,7 +168,7 @@ def _put_runs(w: Writer, mask: int, size: int) -> None:
     total, last = mask.bit_count(), mask.bit_length() - 1
     zeros = last + 1 - total
     if 0 < total < size:
-        _put_entry(w, _TOTAL_ZEROS[total - 1 + (CHROMA_DC_ZEROS if size == 4 else 0), zeros])
+        _put_entry(w, _TOTAL_ZEROS[total - 1 + (tables.CHROMA_DC_ZEROS if size == 4 else 0), zeros])
     while zeros and mask & (mask - 1):
         mask ^= 1 << last
         run = last - mask.bit_length()
@@ -187,7 +180,7 @@ def _put_runs(w: Writer, mask: int, size: int) -> None:
 def block_context(c: Coder, mb: Macroblock, category: int, block: int) -> int:
     """Return all that a block's code takes from its neighbours."""
     if category == CHROMA_DC_BLOCK:
-        return CHROMA_DC_COLUMN
+        return tables.CHROMA_DC_COLUMN
     return _TOKEN_COLUMN[predicted_total_coeff(c.around, mb, block)]
 
 

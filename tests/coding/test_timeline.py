@@ -1,0 +1,45 @@
+import numpy as np
+
+from vtools import decode
+from vtools.codec import DecodedPicture
+from vtools.coding.presentation import Presenter
+from vtools.coding.timeline import Timeline
+from vtools.container.records import End, Gop, Header
+from vtools.video.format import VideoFormat
+from vtools.video.frame import Frame
+
+FORMAT = VideoFormat(4, 4)
+
+
+def picture(frame, gop_start=0):
+    planes = (np.full((size, size), frame, np.uint8) for size in (4, 2, 2))
+    return DecodedPicture(frame, gop_start, Frame(*planes))
+
+
+def test_pictures_are_reordered_and_holes_repeat():
+    timeline = Timeline(Header(FORMAT), FORMAT)
+    frames = [frame for number in (1, 5, 3, 2) for frame in timeline.add(picture(number), 8)]
+    assert [frame.y[0, 0] for frame in (*frames, *timeline.flush(8))] == [128, 1, 2, 3, 3, 5, 5, 5]
+    assert timeline.frames_repeated == 4
+
+
+def test_without_a_count_the_summaries_give_the_length():
+    assert len(list(decode([Header(FORMAT), Gop(0, 5, True, {}), End(None)]))) == 5
+
+
+def test_a_hole_holds_nothing_back_beyond_its_gop():
+    timeline = Timeline(Header(FORMAT), FORMAT)
+    assert not list(timeline.add(picture(1), 6))
+    assert len(list(timeline.add(picture(3, gop_start=2), 6))) == 2
+
+
+def test_an_odd_size_is_cropped_and_another_is_scaled():
+    source = picture(0)
+    source.samples.y[:] = [0, 40, 80, 120]
+    odd, wide = (
+        Presenter(Header(FORMAT), format, False).present(source)
+        for format in (VideoFormat(3, 3), VideoFormat(8, 2))
+    )
+    assert odd.samples.y.tolist() == [[0, 40, 80]] * 3
+    assert wide.samples.y.tolist() == [[0, 10, 30, 50, 70, 90, 110, 120]] * 2
+    assert wide.samples.u.shape == (1, 4)

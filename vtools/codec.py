@@ -1,0 +1,167 @@
+"""What every codec implements, and the account of loss that their decoders share.
+
+Both directions work a picture at a time, in the manner of libavcodec's send and receive.
+"""
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from vtools.coding.options import EncodeOptions
+from vtools.container.records import End, Header, History, Record, Unit
+from vtools.container.stats import StreamStats
+from vtools.container.stream import Assembler
+from vtools.errors import OptionError
+from vtools.video.format import VideoFormat
+from vtools.video.frame import Frame, Mask
+
+
+class EncoderConfig(NamedTuple):
+    video: VideoFormat
+    """The format of each view."""
+    options: EncodeOptions
+    recon: Callable[[Frame], None] | None = None
+    """Gets each frame as a decoder will show it, in display order."""
+    threaded: bool = False
+    """Whether a GOP may be coded while the caller goes on, and so come out one call later."""
+
+
+class Encoder(ABC):
+    """Frames in, records out. Making an encoder checks its options, and compiles nothing."""
+
+    def __init__(self, config: EncoderConfig) -> None:
+        self.video, self.options, self.recon, _ = config
+        # No expected_frames: a clip must give the same bytes from a file and from a pipe.
+        self.header = Header(self.video, self.options.codec)
+        self.in_force = self.options.in_force
+        """The options for the stream's history, with their defaults filled in."""
+        self._assembler = Assembler()
+
+    def start(self) -> list[Record]:
+        """The records that come before any picture."""
+        return [self.header, History("vt-encode", self.in_force)]
+
+    def send(self, *views: Frame) -> list[Record]:
+        """Take the next frame of each view, and return the records that are ready."""
+        return self._assembler.add(*self._code(*views))
+
+    def flush(self) -> list[Record]:
+        """End the stream, and return the rest of its records."""
+        return [*self._assembler.add(*self._drain()), End(self._assembler.frames)]
+
+    def close(self) -> None:  # noqa: B027 (few have anything to release)
+        """Stop any work in progress."""
+
+    def force_idr(self) -> None:
+        """Make the next frame that is sent an IDR picture."""
+        raise self._cannot("start an IDR picture on request")
+
+    def forbid_reference(self, frame: int) -> None:
+        """Let no frame that is sent from now on predict from this one."""
+        raise self._cannot("avoid a reference")
+
+    def set_bitrate(self, bitrate: float) -> None:
+        """Aim at another rate, from the next picture that is coded."""
+        raise self._cannot("change its rate")
+
+    def _cannot(self, action: str) -> OptionError:
+        return OptionError(f"--codec {self.options.codec} cannot {action}; use --codec h264")
+
+    @abstractmethod
+    def _code(self, *views: Frame) -> Iterable[list[Unit]]:
+        """The GOPs that this frame completes, each in decoding order."""
+
+    def _drain(self) -> Iterable[list[Unit]]:
+        """The GOPs that are left after the last frame."""
+        return ()
+
+
+class DecodedPicture(NamedTuple):
+    frame: int
+    """The picture's place in the source, in display order."""
+    gop_start: int
+    """No picture still to come is shown before this frame."""
+    samples: Frame
+    concealed: Mask | None = None
+    """What was made up, at the size of a chroma plane. None where everything arrived."""
+
+
+class LossAccount:
+    """The stream says which packets were lost. A decoder adds only what decoding shows."""
+
+    def __init__(self) -> None:
+        self.stream = StreamStats()
+        self.packets_damaged = 0
+        """The packets that arrived but did not decode."""
+        self.concealed_by_frame: Counter[int] = Counter()
+        """Macroblocks, over all of a frame's layers."""
+        self._macroblocks = self._pictures_damaged = self._pictures_lost = 0
+        self.paths: Counter[str] = Counter()
+        """The concealed macroblocks, by the way in which they were filled."""
+
+    def add_picture(self, frame: int, concealed: Mask, paths: Mapping[str, int] = {}) -> None:
+        """Count one layer's picture, from a flag for each of its macroblocks."""
+        self._macroblocks += concealed.size
+        if count := int(np.count_nonzero(concealed)):
+            self._pictures_damaged += 1
+            self._pictures_lost += count == concealed.size
+            self.concealed_by_frame[frame] += count
+            self.paths += Counter(paths)
+
+    def report(self, views: int, frames: Iterable[int]) -> dict[str, Any]:
+        """The totals, for a decoder that needed this many views and showed these frames."""
+        needed = [totals for layer, totals in self.stream.layers.items() if layer.view < views]
+        return {
+            "packets": sum(totals.packets for totals in needed),
+            "packets_lost": sum(totals.packets_lost for totals in needed),
+            "packets_damaged": self.packets_damaged,
+            "pictures_damaged": self._pictures_damaged,
+            "pictures_lost": self._pictures_lost,
+            "macroblocks": self._macroblocks,
+            "macroblocks_concealed": self.concealed_by_frame.total(),
+            "concealed_by_frame": [self.concealed_by_frame[frame] for frame in frames],
+        }
+
+
+class Concealment(Protocol):
+    """The method that --conceal names, as far as a decoder knows it."""
+
+    name: str
+    tracks_corruption: bool
+
+    def __call__(self, picture: Any, *, from_below: bool = False) -> Mapping[str, int]:
+        """Fill the lost macroblocks of an H.264 picture, and count them by path."""
+
+
+class DecoderConfig(NamedTuple):
+    header: Header
+    size: tuple[int, int]
+    """The width and height that are wanted: the source's, or those of a lower layer."""
+    view: str
+    conceal: Concealment
+    losses: LossAccount
+
+
+class Decoder(ABC):
+    """Records in, pictures out, in decoding order.
+
+    The pictures are decoded as they are taken, so that one record can end an outage of any length.
+    Take them all before the next call.
+    """
+
+    def __init__(self, config: DecoderConfig) -> None:
+        self.header, self.size, self.view, self.conceal, self.losses = config
+
+    @abstractmethod
+    def send(self, record: Record) -> Iterable[DecodedPicture]:
+        """Take the next record after the header, and give the pictures that are ready."""
+
+    def flush(self) -> Iterable[DecodedPicture]:
+        """Give the pictures that are left after the last record."""
+        return ()
+
+    def close(self) -> None:  # noqa: B027 (few have anything to release)
+        """Stop any work in progress."""

@@ -1,0 +1,1 @@
+"""The public encoder and decoder, whatever the codec, and the table that picks one."""

@@ -1,0 +1,119 @@
+"""From a stream of any codec, whatever it has lost, to the source's frames."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+from typing import Annotated, Any
+
+from vtools.checks import checked
+from vtools.codec import DecodedPicture, Decoder, DecoderConfig, LossAccount
+from vtools.coding.presentation import Presenter
+from vtools.coding.table import codec_of, load
+from vtools.coding.timeline import Timeline
+from vtools.conceal import DEFAULT, Concealer, OwnMethod, options_for
+from vtools.container.records import Header, Record, Records
+from vtools.container.stream import split_header
+from vtools.errors import OptionError
+from vtools.video.format import VideoFormat
+from vtools.video.frame import Frame, Video
+from vtools.video.stereo import VIEWS, side_by_side_format
+
+
+class StreamDecoder:
+    """Records in, frames out: every frame of the source, in display order.
+
+    Take all the frames of one call before the next. `shown` is the format of each view.
+    """
+
+    def __init__(
+        self, header: Header, concealer: Concealer, shown: VideoFormat, view: str, show_loss: bool
+    ) -> None:
+        if view != "left" and header.views == 1:
+            raise OptionError(
+                f"--view {view} needs a stereo stream, and this has one view; drop it"
+            )
+        self.format = side_by_side_format(shown) if view == "sbs" else shown
+        self._losses = LossAccount()
+        config = DecoderConfig(header, (shown.width, shown.height), view, concealer, self._losses)
+        self._decoder: Decoder = load(codec_of(header).decoder)(config)
+        self._presenter = Presenter(header, self.format, show_loss)
+        self._timeline = Timeline(header, self.format)
+
+    def send(self, record: Record) -> Iterable[Frame]:
+        """Take the next record after the header, and give the frames that are ready."""
+        self._losses.stream.add(record)
+        pictures = self._decoder.send(record)
+        return self._show(pictures) if pictures else ()
+
+    def flush(self) -> Iterator[Frame]:
+        yield from self._show(self._decoder.flush())
+        yield from self._timeline.flush(self._losses.stream.frames)
+
+    def close(self) -> None:
+        self._decoder.close()
+
+    def _show(self, pictures: Iterable[DecodedPicture]) -> Iterator[Frame]:
+        for picture in map(self._presenter.present, pictures):
+            yield from self._timeline.add(picture, self._losses.stream.frames)
+
+    @property
+    def report(self) -> dict[str, Any]:
+        frames, views = self._timeline.played, 1 if self._decoder.view == "left" else 2
+        return {
+            "frames": len(frames),
+            "frames_repeated": self._timeline.frames_repeated,
+            "width": self.format.width,
+            "height": self.format.height,
+            **self._losses.report(views, frames),
+            "conceal": self._decoder.conceal.name,
+            "paths": dict(sorted(self._losses.paths.items())),
+        }
+
+
+class DecodedVideo(Video):
+    """A video that is decoded as it is read."""
+
+    def __init__(self, decoder: StreamDecoder, records: Iterable[Record], hint: int | None) -> None:
+        super().__init__(decoder.format, _run(decoder, records))
+        self._decoder = decoder
+        self.expected_frames = hint
+        """A hint for progress bars."""
+
+    @property
+    def report(self) -> dict[str, Any]:
+        """What `vt-decode --report` writes. It is complete once all frames have been read."""
+        return self._decoder.report
+
+
+def _run(decoder: StreamDecoder, records: Iterable[Record]) -> Iterator[Frame]:
+    with closing(decoder):
+        for record in records:
+            yield from decoder.send(record)
+        yield from decoder.flush()
+
+
+@checked
+def decode(
+    records: Records,
+    conceal: str | OwnMethod = DEFAULT,
+    *,
+    show_loss: bool = False,
+    view: Annotated[str, VIEWS] = "left",
+    native: bool = False,
+    **constants: float,
+) -> DecodedVideo:
+    """Decode a stream to the source's frame count, size and rate, whatever it has lost.
+
+    `conceal` is the method that fills in what is missing, and `show_loss` tints that red.
+    The `constants`, such as `search_range`, are those of docs/concealment.md.
+    `view` is "left", "right" or "sbs", of a stereo stream. `native` gives the size and rate that
+    extraction has left.
+    """
+    concealer = Concealer(conceal, options_for(conceal, constants))
+    header, rest = split_header(records)
+    shown = header.video
+    if native:
+        from vtools.coding.native import native_format
+
+        shown, rest = native_format(header, rest)
+    decoder = StreamDecoder(header, concealer, shown, view, show_loss)
+    return DecodedVideo(decoder, rest, header.expected_frames)

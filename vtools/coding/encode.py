@@ -1,0 +1,61 @@
+"""From a clip to a stream, by the codec that the options name."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
+
+from vtools.checks import checked
+from vtools.codec import Encoder, EncoderConfig
+from vtools.coding.options import EncodeOptions
+from vtools.coding.table import load
+from vtools.container.records import Record
+from vtools.errors import DataError
+from vtools.video.frame import Clip, Frame, Video
+from vtools.video.stereo import as_stereo
+
+
+@checked
+def encode(
+    video: Clip,
+    options: EncodeOptions | None = None,
+    *,
+    right: Clip | None = None,
+    recon: Callable[[Frame], None] | None = None,
+) -> Iterator[Record]:
+    """Encode a clip as the records are consumed.
+
+    `recon` is called with each frame as a decoder will show it, in display order. With a `right`
+    view or `options.stereo`, it gets both views side by side.
+    """
+    options = options or EncodeOptions()
+    if right is not None:
+        options, right = options.with_right_view(), Video(right.format, _checked(right))
+    video = Video(video.format, _checked(video))
+    stereo = as_stereo(video, right, options.stereo) if options.stereo else None
+    config = EncoderConfig((stereo or video).format, options, recon, threaded=True)
+    return _run(make_encoder(config), stereo.pairs if stereo else zip(video))
+
+
+def make_encoder(config: EncoderConfig) -> Encoder:
+    encoder: Encoder = load(config.options.kind.encoder)(config)
+    return encoder
+
+
+def _run(encoder: Encoder, frames: Iterable[tuple[Frame, ...]]) -> Iterator[Record]:
+    with closing(encoder):
+        yield from encoder.start()
+        for views in frames:
+            yield from encoder.send(*views)
+        yield from encoder.flush()
+
+
+def _checked(video: Video) -> Iterator[Frame]:
+    """A caller's own frames may be anything."""
+    format = video.format
+    expected = [(shape, "uint8") for shape in format.plane_shapes]
+    for number, frame in enumerate(video):
+        if [(plane.shape, plane.dtype.name) for plane in frame] != expected:
+            raise DataError(
+                f"frame {number} is not {format.width}x{format.height} in 4:2:0; "
+                "give three uint8 planes of the video's format"
+            )
+        yield frame

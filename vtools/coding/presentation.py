@@ -1,0 +1,65 @@
+"""What is done to a decoded picture for the viewer alone. No reference sees any of it."""
+
+import logging
+
+import numpy as np
+
+from vtools.codec import DecodedPicture
+from vtools.container.records import Header
+from vtools.errors import DataError
+from vtools.video.format import VideoFormat
+from vtools.video.frame import Frame, Mask, Plane
+
+_RED = (90, 240)  # Cb, Cr
+
+
+class Presenter:
+    """Tints a picture, turns it as a player would that of a phone, and fits it to the output."""
+
+    def __init__(self, header: Header, format: VideoFormat, show_loss: bool) -> None:
+        self._flipped = header.parameters.get("flipped")
+        if (rotation := header.parameters.get("rotation", 0)) not in (0, 90, 180, 270):
+            raise DataError("the rotation in the stream's header is damaged; make the stream again")
+        self._turns = int(rotation) // 90
+        self._format, self._show_loss, self._scaled = format, show_loss, False
+
+    def present(self, picture: DecodedPicture) -> DecodedPicture:
+        samples = picture.samples
+        if self._show_loss and picture.concealed is not None:
+            samples = _tinted(samples, picture.concealed)
+        if self._flipped or self._turns:
+            planes = (plane[::-1] if self._flipped else plane for plane in samples)
+            samples = Frame(*(np.ascontiguousarray(np.rot90(p, self._turns)) for p in planes))
+        return picture._replace(samples=self._fitted(samples, picture.frame))
+
+    def _fitted(self, samples: Frame, frame: int) -> Frame:
+        shapes = (height, width), chroma, _ = self._format.plane_shapes
+        y, u, v = samples
+        if u.shape == chroma:  # an odd size is coded one sample larger
+            return Frame(y[:height, :width], u, v)
+        if not self._scaled:
+            message = "frame %d is %dx%d; all frames are scaled to %dx%d"
+            logging.getLogger(__name__).info(message, frame, *y.shape[::-1], width, height)
+            self._scaled = True
+        return Frame(*(_resize(p, *shape) for p, shape in zip(samples, shapes, strict=True)))
+
+
+def _tinted(samples: Frame, concealed: Mask) -> Frame:
+    """Move the chroma of what was concealed half way to red. Luma stays, and so its PSNR."""
+    u, v = (
+        np.where(concealed, plane // 2 + red // 2, plane)
+        for plane, red in zip(samples[1:], _RED, strict=True)
+    )
+    return Frame(samples.y, u, v)
+
+
+def _resize(plane: Plane, height: int, width: int) -> Plane:
+    """Bilinear interpolation between sample centres."""
+    values = plane.astype(np.float32)
+    for length in (height, width):
+        last = len(values) - 1
+        positions = ((np.arange(length) + 0.5) * len(values) / length - 0.5).clip(0, last)
+        below = positions.astype(np.intp)
+        weights = (positions - below).astype(np.float32)[:, None]
+        values = (values[below] * (1 - weights) + values[np.minimum(below + 1, last)] * weights).T
+    return np.ascontiguousarray(values.round(), np.uint8)

@@ -1,0 +1,100 @@
+"""The kinds of stream. A row's encoder and decoder are imported only when they are used."""
+
+from collections.abc import Callable
+from importlib import import_module
+from typing import Any, NamedTuple
+
+from vtools.container.records import Header
+from vtools.errors import DataError
+
+
+class Codec(NamedTuple):
+    name: str
+    """For --codec and the stream's header. Several kinds of stream may share a name."""
+    encoder: str
+    decoder: str
+    """Each is `module:Class`, a subclass of that in `vtools.codec`."""
+    options: tuple[str, ...]
+    """The fields of `EncodeOptions` that apply."""
+    limit: str
+    """Why no other option applies, as the start of a sentence."""
+    chosen_by: tuple[str, ...] = ()
+    """Any of these options asks for this kind. Without any, it is the plain one of its name."""
+    fits: Callable[[Header], object] = lambda header: True
+    """Whether a stream of this name is of this kind."""
+
+
+_H264 = (
+    *("preset", "profile", "qp", "bitrate", "refs", "idr_period", "slice_bytes", "slice_mbs"),
+    *("constrained_intra", "intra_refresh"),
+)
+_FMO = "fmo", "slice_groups"
+
+CODECS = [  # the first row that fits is taken
+    Codec(
+        "h264",
+        "vtools.layers.mrf.encoder:SnrLayerEncoder",
+        "vtools.layers.mrf.decoder:SnrLayerDecoder",
+        (*_H264, *_FMO, "snr_layer", "enh_qp"),
+        "--snr-layer refines one plain sequence of P pictures",
+        ("snr_layer",),
+        lambda header: header.parameters.get("snr_layer"),
+    ),
+    Codec(
+        "h264",
+        "vtools.h264.encoder.stereo:StereoEncoder",
+        "vtools.h264.decoder.stereo:StereoDecoder",
+        (*_H264, "gop", "stereo"),
+        "a stereo stream is two plain views in the Stereo High profile",
+        ("stereo",),
+        lambda header: header.views > 1,
+    ),
+    Codec(
+        "h264",
+        "vtools.layers.encoder:ScalableEncoder",
+        "vtools.layers.decoder:ScalableDecoder",
+        (*_H264, *_FMO, "gop", "spatial_layers", "fgs"),
+        "--spatial-layers and --fgs make a stream of several layers",
+        ("spatial_layers", "fgs"),
+        lambda header: header.sizes,
+    ),
+    Codec(
+        "h264",
+        "vtools.h264.encoder.loss.encoder:LossAwareEncoder",
+        "vtools.h264.decoder.decoder:H264Decoder",
+        (*_H264, *_FMO, "gop", "expect_loss", "spare_first"),
+        "--expect-loss codes one layer of H.264",
+        ("expect_loss",),
+    ),
+    Codec(
+        "h264",
+        "vtools.h264.encoder.encoder:H264Encoder",
+        "vtools.h264.decoder.decoder:H264Decoder",
+        (*_H264, *_FMO, "gop"),
+        "this is plain H.264",
+    ),
+    Codec(
+        "mctf",
+        "vtools.wavelet.encoder:WaveletEncoder",
+        "vtools.wavelet.decoder:WaveletDecoder",
+        ("preset", "target_psnr", "bitrate", "gop", "temporal_filter", "slice_bytes"),
+        "--codec mctf is not H.264",
+    ),
+]
+
+
+def codec_names() -> list[str]:
+    return list(dict.fromkeys(codec.name for codec in CODECS))
+
+
+def codec_of(header: Header) -> Codec:
+    for codec in CODECS:
+        if codec.name == header.codec and codec.fits(header):
+            return codec
+    raise DataError(f"the stream's codec, {header.codec}, is unknown; upgrade vtools")
+
+
+def load(name: str) -> Any:
+    """The class that a row names."""
+    module, _, attribute = name.partition(":")
+    return getattr(import_module(module), attribute)

@@ -1,0 +1,1 @@
+"""The published methods and their baselines, one module for each name."""

@@ -1,0 +1,1 @@
+"""Template matching: the search that the published methods share."""

@@ -1,0 +1,1 @@
+"""What surrounds a lost macroblock: which neighbours arrived, and how they moved."""

@@ -1,0 +1,85 @@
+"""H.264 in MP4, MKV, MPEG-TS and the other movie files that ffmpeg takes apart."""
+
+import io
+import logging
+import re
+from collections.abc import Iterator
+from contextlib import ExitStack
+from fractions import Fraction
+from typing import BinaryIO, cast
+
+from vtools.container.records import Record
+from vtools.errors import DataError
+from vtools.foreign.annexb import split_nal_units
+from vtools.foreign.carrier import Carrier, Stamp
+from vtools.foreign.movie.mp4 import is_mirrored
+from vtools.foreign.pictures.packetise import packetise
+from vtools.video import ffmpeg, signatures
+from vtools.video.ffmpeg_log import Log, Track
+
+_LOG = logging.getLogger(__name__)
+
+# Two muxers take turns on one pipe: for each packet, a line that describes it and then its bytes.
+_COPY = (
+    *("-c", "copy", "-copyinkf", "-bsf:v", "h264_mp4toannexb", "-f", "tee"),
+    "[f=framecrc:flush_packets=1]pipe:1|[f=data:flush_packets=1]pipe:1",
+)
+_TIME_BASE = re.compile(rb"#tb 0: (\d+/\d+)")
+_PACKET = re.compile(rb"0, *-?\d+, *(-?\d+), *-?\d+, *(\d+), 0x\w+(?:, F=0x(\w+))?")
+_NO_TIME = -(2**63)
+_CORRUPT, _DISCARD = 2, 4
+
+
+def read_movie(file: BinaryIO, head: bytes, name: str) -> Iterator[Record]:
+    """The records of the first video track of a file that begins with `head`."""
+    with ExitStack() as stack:
+        source, log = ffmpeg.as_input(file, head, stack), Log(stack)
+        mirrored = bool(signatures.MP4.match(head)) and is_mirrored(cast(BinaryIO, source))
+        output = ffmpeg.start(source, _COPY, name, log, stack)
+        try:
+            first_line = output.readline()
+        finally:  # ffmpeg's own complaint at another codec would help less
+            track = log.track()
+            if track and track.codec != "h264":
+                raise DataError(
+                    f"{name} holds {track.codec} video, not H.264; "
+                    "pass it through vt-encode, without --copy"
+                )
+        if track is None or not first_line:
+            raise DataError(f"no video was found in {name}; give a whole video file")
+        lossy = bool(signatures.TRANSPORT_STREAM.match(head))
+        carrier = _carrier(track, name)._replace(flipped=mirrored, lossy=lossy)
+        yield from packetise(_units(output), carrier)
+
+
+def _carrier(track: Track, name: str) -> Carrier:
+    rotation = track.rotation
+    if rotation % 90:
+        _LOG.warning("%s is tilted by %d degrees, which is left as it is", name, rotation)
+        rotation = 0
+    if track.varying:
+        _LOG.info("the frame rate of %s varies; each frame is kept, at the mean rate", name)
+    return Carrier(track.fps, track.aspect, track.full_range, rotation=rotation)
+
+
+def _units(output: BinaryIO) -> Iterator[bytes | Stamp]:
+    """All but the hidden pictures at the end, from which nothing on show is predicted."""
+    held: list[bytes | Stamp] = []
+    shown = False
+    for stamp, data in _packets(output):
+        held += (stamp, *split_nal_units(io.BytesIO(data)))
+        shown |= not stamp.hidden
+        if not (shown and stamp.hidden):
+            yield from held
+            held.clear()
+
+
+def _packets(output: BinaryIO) -> Iterator[tuple[Stamp, bytes]]:
+    tick = 0.0
+    for line in output:
+        if base := _TIME_BASE.match(line):
+            tick = float(Fraction(base[1].decode()))
+        elif packet := _PACKET.match(line):
+            time, size, flags = int(packet[1]), int(packet[2]), int(packet[3] or b"0", 16)
+            seconds = None if time == _NO_TIME else time * tick
+            yield Stamp(seconds, bool(flags & _CORRUPT), bool(flags & _DISCARD)), output.read(size)

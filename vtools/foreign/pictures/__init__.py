@@ -1,0 +1,1 @@
+"""From the NAL units of any carrier to numbered pictures, the lost ones included."""

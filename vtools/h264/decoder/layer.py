@@ -1,0 +1,135 @@
+"""The decoding of one layer's planned pictures, and the references that they leave."""
+
+from collections import deque
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+from vtools.codec import Concealment, LossAccount
+from vtools.h264.decoder.access_units import AccessUnit, PicturePlan
+from vtools.h264.decoder.extension import Extension
+from vtools.h264.decoder.finishing import Finisher, Job
+from vtools.h264.decoder.pool import PicturePool
+from vtools.h264.decoder.slice_data import PictureDecoder
+from vtools.h264.decoder.slices import SliceUnit
+from vtools.h264.picture import Picture, Reference
+from vtools.h264.references import ReferenceBuffer, Stored
+from vtools.h264.slice_groups import GroupMap, slice_group_map
+from vtools.h264.syntax.slice_header import SliceHeader
+
+_CONCEALMENT_SOURCES = 3
+_SliceContext = tuple[GroupMap, list[Reference], list[Reference]]
+
+
+class LayerDecoder:
+    """Adds a picture to `decoded` of each unit that has a plan for this layer."""
+
+    def __init__(self, extension: Extension, conceal: Concealment, losses: LossAccount) -> None:
+        self._extension, self._layer, self._losses = extension, extension.layer, losses
+        method = partial(conceal, from_below=extension.conceals_from_below)
+        self._finisher = Finisher(extension, method, losses)
+        self._pool = PicturePool(0, 0)
+        self._buffer: ReferenceBuffer[Picture] = ReferenceBuffer()
+        self._recent: deque[Picture] = deque(maxlen=_CONCEALMENT_SOURCES)
+
+    def send(self, unit: AccessUnit) -> Iterator[AccessUnit]:
+        """Give the units that are complete, which is mostly the one before."""
+        self._extension.prepare(unit)
+        if plan := unit.plans.pop(self._layer, None):
+            yield from self._decode(unit, plan)
+        else:
+            yield from self.flush()
+            yield unit
+
+    def flush(self) -> Iterator[AccessUnit]:
+        return self._finisher.drain()
+
+    def close(self) -> None:
+        self._finisher.close()
+
+    def _decode(self, unit: AccessUnit, plan: PicturePlan) -> Iterator[AccessUnit]:
+        sps, decoder = plan.sps, None
+        if self._pool.size != (sps.mb_width, sps.mb_height):
+            self._pool = PicturePool(sps.mb_width, sps.mb_height)
+            self._buffer.clear()
+            self._recent.clear()
+        for frame_num in plan.skipped:
+            filler = self._recent[-1] if self._recent else self._pool.grey
+            self._buffer.add(sps, Stored(filler, filler.poc, frame_num, exists=False))
+        picture = self._take_picture(unit, plan.poc)
+        if plan.slices:
+            decoder, damaged = self._parse_slices(plan.slices, picture)
+            if self._finisher.complete_lent_vectors(picture):
+                picture.slice_ids.fill(0)
+                decoder, damaged = self._parse_slices(plan.slices, picture)
+            self._losses.packets_damaged += damaged
+        if (lost := picture.lost).any():
+            picture.references = self._nearest(picture.poc)[:_CONCEALMENT_SOURCES]
+        job = Job(unit, sps, picture, decoder, lost, self._readable())
+        self._recent.append(picture)
+        if plan.lost_idr:
+            self._buffer.clear()
+        if plan.slices:
+            self._buffer.mark(plan.slices[0].header, picture, picture.poc)
+        elif plan.frame_num is not None:
+            self._buffer.add(sps, Stored(picture, picture.poc, plan.frame_num))
+        return self._finisher.submit(job)
+
+    def _parse_slices(
+        self, slices: Sequence[SliceUnit], picture: Picture
+    ) -> tuple[PictureDecoder, int]:
+        """Return the parsed picture, and how many of the slices were damaged."""
+        decoder, damaged = PictureDecoder(picture), 0
+        contexts: dict[object, _SliceContext] = {}
+        for header, rbsp in slices:
+            if header.redundant_pic_cnt and not picture.lost.any():
+                break
+            key = (
+                id(header.pps),
+                header.slice_group_change_cycle,
+                header.mvc,
+                header.num_ref_idx_active,
+                header.modifications_l0,
+                header.modifications_l1,
+            )
+            if (context := contexts.get(key)) is None:
+                context = contexts[key] = self._slice_context(header, picture)
+            damaged += not decoder.parse_slice(header, rbsp, *context)
+        return decoder, damaged
+
+    def _slice_context(self, header: SliceHeader, picture: Picture) -> _SliceContext:
+        lists = self._buffer.lists(header, picture.poc, picture.other_view or picture.lower_layer)
+        list0, list1 = (self._fill_holes(each, picture.poc) for each in lists)
+        if list1:
+            self._finisher.lend_vectors(list1[0].picture)
+        groups = slice_group_map(header.sps, header.pps, header.slice_group_change_cycle)
+        return groups, list0, list1
+
+    def _fill_holes(self, entries: Sequence[Stored[Picture] | None], poc: int) -> list[Reference]:
+        """A reference list in which the nearest picture stands in for any that is missing."""
+        references = []
+        for entry in entries:
+            if entry is None:
+                picture = next(iter(self._nearest(poc)), None) or self._pool.grey
+                entry = Stored(picture, picture.poc, 0)
+            references.append(Reference(entry.picture, entry.poc, entry.long_term))
+        return references
+
+    def _nearest(self, poc: int) -> list[Picture]:
+        """The decoded pictures by their distance on display; of two as near, the earlier."""
+        existing = (entry.picture for entry in self._buffer if entry.exists)
+        distinct = {id(picture): picture for picture in (*self._recent, *existing)}.values()
+        return sorted(distinct, key=lambda picture: (abs(picture.poc - poc), picture.poc))
+
+    def _readable(self) -> list[Picture]:
+        return [*self._recent, *(entry.picture for entry in self._buffer)]
+
+    def _take_picture(self, unit: AccessUnit, poc: int) -> Picture:
+        picture = self._pool.take(poc, self._readable() + self._finisher.pictures_in_use, unit)
+        picture.frame, other = unit.frame, unit.inter_layer
+        if other and other.y.shape == picture.y.shape:
+            if self._layer.view:
+                picture.other_view = other
+            else:
+                picture.lower_layer = other
+            picture.inter_layer_slot = picture.slot_of(Reference(other, poc, long_term=True))
+        return picture

@@ -1,0 +1,47 @@
+"""The two views of a Stereo High stream (Annex H)."""
+
+import logging
+
+import numpy as np
+
+from vtools.codec import DecodedPicture, DecoderConfig
+from vtools.container.records import BASE, RIGHT
+from vtools.h264.decoder.access_units import AccessUnit
+from vtools.h264.decoder.decoder import H264Decoder
+from vtools.h264.decoder.extension import Extension
+from vtools.video.stereo import side_by_side
+
+
+class _RightView(Extension):
+    def prepare(self, unit: AccessUnit) -> None:
+        if left := unit.decoded.get(BASE):
+            unit.inter_layer = left.picture
+
+
+class StereoDecoder(H264Decoder):
+    def __init__(self, config: DecoderConfig) -> None:
+        super().__init__(config, [Extension(), _RightView(RIGHT)][: 1 + (config.view != "left")])
+        self._warned = False
+
+    def _shown(self, unit: AccessUnit) -> DecodedPicture:
+        left = unit.decoded[BASE].shown
+        if self.view == "left":
+            return left
+        right = self._right(unit, left)
+        if self.view == "right":
+            return right
+        masks, concealed = (left.concealed, right.concealed), None
+        if any(mask is not None for mask in masks):
+            whole = np.zeros(left.samples.u.shape, bool)
+            concealed = np.hstack([whole if mask is None else mask for mask in masks])
+        return left._replace(samples=side_by_side(left.samples, right.samples), concealed=concealed)
+
+    def _right(self, unit: AccessUnit, left: DecodedPicture) -> DecodedPicture:
+        right = unit.decoded.get(RIGHT)
+        if right and right.shown.samples.y.shape == left.samples.y.shape:
+            return right.shown
+        if not self._warned:
+            message = "frame %d has no right view; the left one stands in wherever that is so"
+            logging.getLogger(__name__).warning(message, unit.frame)
+            self._warned = True
+        return left
