@@ -57,3 +57,9 @@ def test_a_bare_percentage_gets_a_hint():
 def test_formatting():
     assert units.format_frames([range(3, 4), range(5, 9), range(0, 5, 2)]) == "3,5-8,0,2,4"
     assert [units.format_fps(fps) for fps in (10, Fraction(30000, 1001))] == ["10", "29.97"]
+
+
+def test_a_duration_needs_its_unit():
+    assert units.parse_duration("40ms") == units.parse_duration("0.04 s") == 0.04
+    with pytest.raises(OptionError, match="with its unit"):
+        units.parse_duration("40")

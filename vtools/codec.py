@@ -117,6 +117,7 @@ class LossAccount:
         return {
             "packets": sum(totals.packets for totals in needed),
             "packets_lost": sum(totals.packets_lost for totals in needed),
+            "packets_cut": sum(totals.packets_cut for totals in needed),
             "packets_damaged": self.packets_damaged,
             "pictures_damaged": self._pictures_damaged,
             "pictures_lost": self._pictures_lost,

@@ -35,6 +35,13 @@ def parse_rate(text: str) -> int:
     raise OptionError(f"{text!r} is not a bit rate; write it as 64k, 1.5M or 64000")
 
 
+def parse_duration(text: str) -> float:
+    """Seconds, from `40ms` or `0.2s`. A bare number could mean either, so it is refused."""
+    if match := _match(_NUMBER + r" ?(m?)s", text):
+        return float(Fraction(match[1]) / (1000 if match[2] else 1))
+    raise OptionError(f"{text!r} is not a duration; write it with its unit, as 40ms or 0.2s")
+
+
 def parse_probability(text: str) -> float:
     """A probability, from `0.05`, `5%` or `5e-2`. All three give the very same number."""
     if match := _match(_NUMBER + r" ?(%?)", text):

@@ -16,7 +16,7 @@ from vtools.container.reader import read_vts
 from vtools.container.stream import assemble
 from vtools.container.writer import frame_record, write_vts
 
-START = b"\x89VTS\r\n\x01\x00"
+START = b"\x89VTS\r\n\x01\x01"
 
 
 def read(data):

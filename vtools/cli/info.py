@@ -83,8 +83,10 @@ def _json_row(packet: Facts, first: bool) -> str:
 
 def _text_row(packet: Facts, first: bool) -> str:
     numbers = {name: value for name, value in packet.items() if not isinstance(value, bool)}
+    arrived = numbers.pop("arrived")
     titles = " ".join(f"{name:>8}" for name in numbers) + " flags\n" if first else ""
     flags = [name for name, value in packet.items() if value is True]
+    flags += [f"after {arrived}"] if packet["cut"] else []
     return titles + " ".join([*(f"{value:8}" for value in numbers.values()), *flags]) + "\n"
 
 
@@ -103,6 +105,8 @@ def _lines(facts: Facts) -> Iterator[tuple[str, str]]:
     yield "packets", f"{facts['packets']:,}, the largest of {facts['largest_packet']:,} bytes"
     loss = f"{facts['packets_lost']:,} ({facts['loss_rate']:.2%})"
     yield "lost", f"{loss}, mean burst {facts['mean_burst']:.2f}" if facts["loss_rate"] else "none"
+    if facts["packets_cut"]:
+        yield "cut", f"{facts['packets_cut']:,}, of which only the start arrived"
     parity = f" and {facts['parity_bytes']:,} of parity" if facts["parity_bytes"] else ""
     yield "rate", f"{facts['kbps']:,.1f} kbit/s, from {facts['source_bytes']:,} bytes{parity}"
     yield "framing", f"{facts['framing_bytes']:,} bytes as .vts, not counted in the rate"

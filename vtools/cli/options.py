@@ -35,6 +35,7 @@ class Parsed(click.ParamType[Any]):
 
 
 RATE = Parsed("rate", units.parse_rate)
+DURATION = Parsed("duration", units.parse_duration)
 PROBABILITY = Parsed("p", units.parse_probability)
 SIZE = Parsed("size", units.parse_size)
 FPS = Parsed("fps", units.parse_fps)

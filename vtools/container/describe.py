@@ -32,6 +32,7 @@ def describe_stream(records: Records) -> dict[str, Any]:
         "idr_gops": stats.idr_gops,
         "packets": stats.packets,
         "packets_lost": stats.packets_lost,
+        "packets_cut": stats.packets_cut,
         "loss_rate": stats.loss_rate,
         "mean_burst": stats.mean_burst,
         "largest_packet": stats.largest_packet,
@@ -45,6 +46,7 @@ def describe_stream(records: Records) -> dict[str, Any]:
                 "pictures": totals.pictures,
                 "packets": totals.packets,
                 "packets_lost": totals.packets_lost,
+                "packets_cut": totals.packets_cut,
                 "bytes": totals.size,
                 "kbps": stats.kbps_of(totals.size),
             }
@@ -63,7 +65,9 @@ def describe_packet(packet: Packet) -> dict[str, int]:
         "frame": packet.frame,
         **packet.layer._asdict(),
         "bytes": packet.size,
+        "arrived": len(packet.payload or b""),
         "idr": packet.idr,
         "truncatable": packet.truncatable,
         "lost": packet.lost,
+        "cut": packet.cut,
     }

@@ -21,7 +21,7 @@ from vtools.video.format import VideoFormat
 
 MAGIC = b"\x89VTS\r\n"
 MAJOR_VERSION = 1
-MINOR_VERSION = 0
+MINOR_VERSION = 1
 
 HEADER = 1
 HISTORY = 2
@@ -36,6 +36,7 @@ PACKET_FIELDS = struct.Struct("<IIBBBBB")  # sequence, frame, the four layer ids
 UINT32 = struct.Struct("<I")
 IDR_FLAG = 1
 TRUNCATABLE_FLAG = 2
+CUT_FLAG = 4  # of a lost packet
 SHARES_FLAG = 2  # of a GOP summary
 
 MAX_BODY_SIZE = 1 << 27  # above an 8192x4320 picture of PCM macroblocks, emulation bytes included

@@ -143,16 +143,19 @@ def _refill(file: BinaryIO, kept: bytes, needed: int) -> bytes:
 
 def _unpack_packet(kind: int, body: bytes) -> Packet:
     sequence, frame, view, spatial, temporal, quality, flags = PACKET_FIELDS.unpack_from(body)
-    lost = kind == LOST_PACKET
-    return Packet(
+    packet = Packet(
         frame,
-        None if lost else body[PACKET_FIELDS.size :],
+        body[PACKET_FIELDS.size :],
         Layer(view, spatial, temporal, quality),
         bool(flags & layout.IDR_FLAG),
         bool(flags & layout.TRUNCATABLE_FLAG),
         sequence,
-        UINT32.unpack_from(body, PACKET_FIELDS.size)[0] if lost else 0,
     )
+    if kind == LOST_PACKET:
+        [packet.lost_size] = UINT32.unpack_from(body, PACKET_FIELDS.size)
+        start = body[PACKET_FIELDS.size + UINT32.size :] if flags & layout.CUT_FLAG else b""
+        packet.payload, packet.cut = start or None, bool(start)
+    return packet
 
 
 def _cut_short(name: str) -> DataError:

@@ -6,7 +6,7 @@ Only packets cross a channel. The others stand for out-of-band signalling.
 """
 
 from collections.abc import Container, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Annotated, Any, NamedTuple
 
@@ -134,24 +134,40 @@ class Packet:
     sequence: int = 0
     """The place in the stream as encoded. A gap means extraction, never loss."""
     lost_size: int = 0
-    """The length of the payload that was lost, or 0 where that is unknown."""
+    """The length that a lost or cut payload had when it was sent, or 0 where that is unknown."""
+    cut: bool = False
+    """Whether the payload is only the start of what was sent: the bytes before its first gap."""
 
     @property
     def lost(self) -> bool:
         return self.payload is None
 
     @property
+    def whole(self) -> bool:
+        return self.payload is not None and not self.cut
+
+    @property
     def size(self) -> int:
-        """The payload's length as sent."""
-        return self.lost_size if self.payload is None else len(self.payload)
+        """The payload's length as sent, as far as it is known."""
+        if self.payload is None:
+            return self.lost_size
+        return max(self.lost_size, len(self.payload)) if self.cut else len(self.payload)
 
     def with_payload(self, payload: bytes) -> "Packet":
-        return Packet(self.frame, payload, self.layer, self.idr, self.truncatable, self.sequence)
+        """The packet with other bytes. One that is cut stays so."""
+        fields = self.frame, payload, self.layer, self.idr, self.truncatable, self.sequence
+        return Packet(*fields, self.lost_size, True) if self.cut else Packet(*fields)
 
     def as_lost(self) -> "Packet":
         return Packet(
             self.frame, None, self.layer, self.idr, self.truncatable, self.sequence, self.size
         )
+
+    def cut_at(self, length: int) -> "Packet":
+        """The packet after a gap that starts so many bytes in. With none left, it is lost."""
+        if not (start := (self.payload or b"")[:length]):
+            return self.as_lost()
+        return replace(self, payload=start, lost_size=self.size, cut=True)
 
 
 @dataclass(frozen=True)

@@ -24,6 +24,7 @@ class LayerStats:
     pictures: int = 0
     packets: int = 0
     packets_lost: int = 0
+    packets_cut: int = 0
     payload_bytes: int = 0
     parameter_bytes: int = 0
 
@@ -77,6 +78,9 @@ class StreamStats:
             totals.packets_lost += 1
             self.lost_bytes += size
             self.loss_bursts += not self._in_burst
+        elif record.cut:
+            totals.packets_cut += 1
+            self.lost_bytes += size - len(record.payload)
         self._in_burst = record.payload is None
 
     def _count_control(self, record: Record) -> None:
@@ -102,6 +106,10 @@ class StreamStats:
     @property
     def packets_lost(self) -> int:
         return sum(layer.packets_lost for layer in self.layers.values())
+
+    @property
+    def packets_cut(self) -> int:
+        return sum(layer.packets_cut for layer in self.layers.values())
 
     @property
     def loss_rate(self) -> float:

@@ -51,6 +51,7 @@ def frame_record(kind: int, body: bytes) -> bytes:
 def _pack_packet(packet: Packet, previous: Packet | None) -> tuple[int, bytes]:
     if (
         packet.payload is not None
+        and not packet.cut
         and previous is not None
         and packet.sequence == previous.sequence + 1
         and packet.frame == previous.frame
@@ -60,7 +61,8 @@ def _pack_packet(packet: Packet, previous: Packet | None) -> tuple[int, bytes]:
     ):
         return layout.NEXT_PACKET, packet.payload
     flags = packet.idr * layout.IDR_FLAG | packet.truncatable * layout.TRUNCATABLE_FLAG
+    flags |= packet.cut * layout.CUT_FLAG
     fields = PACKET_FIELDS.pack(packet.sequence, packet.frame, *packet.layer, flags)
-    if packet.payload is None:
-        return layout.LOST_PACKET, fields + UINT32.pack(packet.lost_size)
+    if packet.payload is None or packet.cut:  # a reader of format 1.0 takes both for lost
+        return layout.LOST_PACKET, fields + UINT32.pack(packet.lost_size) + (packet.payload or b"")
     return layout.PACKET, fields + packet.payload

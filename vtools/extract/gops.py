@@ -66,7 +66,9 @@ class HeldGop:
 def _truncated(packet: Packet, size: int) -> Packet:
     if packet.payload is None:
         return replace(packet, lost_size=size)
-    return replace(packet, payload=packet.payload[:size])
+    if packet.cut and size > len(packet.payload):
+        return replace(packet, lost_size=size)
+    return replace(packet, payload=packet.payload[:size], lost_size=0, cut=False)
 
 
 def hold_gops(records: Iterable[Record]) -> Iterator[HeldGop | Record]:

@@ -43,7 +43,7 @@ def arrived_start(chain: Iterable[Packet]) -> bytes:
     """A chain's bytes up to its first loss."""
     parts = []
     for packet in chain:
-        if packet.payload is None:
+        parts.append(packet.payload or b"")
+        if not packet.whole:
             break
-        parts.append(packet.payload)
     return b"".join(parts)

@@ -60,11 +60,11 @@ class Strands:
         for key, tag in zip(keys, tags, strict=True):
             if payload.startswith(tag):
                 self._data[key] += payload[len(tag) :]
-                self._broken.discard(key)
+                (self._broken.add if packet.cut else self._broken.discard)(key)
                 return
         # A payload that extraction has cut inside its tag is no sign of loss. Of any other we do
         # not know whose it was, so all are in doubt until they go on.
-        if packet.lost or not any(tag.startswith(payload) for tag in tags):
+        if not packet.whole or not any(tag.startswith(payload) for tag in tags):
             self._broken.update(keys)
 
     def motion(self, frame: int) -> bytes:
