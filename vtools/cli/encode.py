@@ -11,6 +11,7 @@ from vtools.cli.base import Summary, tool
 from vtools.cli.input_options import CaptureOptions, ClipOptions, capture_options, clip_options
 from vtools.cli.messages import progress, stream_progress
 from vtools.cli.options import (
+    DURATION,
     OUTPUT,
     PROBABILITY,
     RATE,
@@ -78,7 +79,18 @@ def _count(name: str, help: str, default: int | None = None) -> Decorator:
 @_count(
     "--qp", f"Quantiser of the P pictures, from 0 (finest) to 51.  [default: {coding.DEFAULT_QP}]"
 )
+@option(
+    "--crf", float, "Q", "Constant quality in place of --qp, on the scale of x264: 23 is usual."
+)
 @click.option("--bitrate", type=RATE, help="Mean bit rate in place of --qp: 64k, 1.5M or 64000.")
+@click.option("--max-bitrate", type=RATE, help="The rate of a leaky bucket that never overflows.")
+@click.option(
+    "--buffer",
+    type=DURATION,
+    help=f"That bucket's size.  [default: {coding.DEFAULT_BUFFER:g}s; "
+    f"with --low-delay, {1000 * coding.DEFAULT_LOW_DELAY_BUFFER:g}ms]",
+)
+@click.option("--low-delay", is_flag=True, help="Send each picture before reading the next.")
 @_count("--refs", "Reference pictures, up to 16.", coding.EncodeOptions.refs)
 @_count("--gop", "Size of the temporal hierarchy, a power of two to 32.  [default: 1; mctf: 16]")
 @_count("--idr-period", "Make every Nth picture an IDR; 0: only the first.", 0)

@@ -13,7 +13,8 @@ FMO_MAPS = ("dispersed", "interleaved", "random", "foreground", "box-out", "rast
 SNR_LAYERS = ("mrf", "mrf-fixed", "classic")
 STEREO_SOURCES = ("sbs", "tab", "apart")
 GOP_SIZES = (1, 2, 4, 8, 16, 32)
-DEFAULT_QP = 28
+DEFAULT_QP, DEFAULT_CRF = 28, 23.0
+DEFAULT_BUFFER, DEFAULT_LOW_DELAY_BUFFER = 1.0, 0.25
 DEFAULT_ENH_QP_STEP = 6
 """How much finer than the base an --snr-layer is, unless --enh-qp is given."""
 
@@ -37,8 +38,14 @@ class EncodeOptions(Checked):
     profile: Annotated[str | None, PROFILES] = None
     preset: Annotated[str, PRESETS] = "medium"
     qp: _Qp = None
+    crf: Annotated[float | None, Within(0, 51)] = None
     bitrate: Annotated[float | None, POSITIVE] = None
     """In bit/s."""
+    max_bitrate: Annotated[float | None, POSITIVE] = None
+    """The rate at which the leaky bucket drains, in bit/s."""
+    buffer: Annotated[float | None, POSITIVE] = None
+    """The bucket's size, in seconds of `max_bitrate`."""
+    low_delay: bool = False
     target_psnr: Annotated[float | None, Within(10, 70)] = None
     temporal_filter: Annotated[str | None, TEMPORAL_FILTERS] = None
     refs: Annotated[int, Within(1, 16)] = 3
@@ -66,7 +73,11 @@ class EncodeOptions(Checked):
         super().__post_init__()
         check("--codec", self.codec, Annotated[str, tuple(codec_names())])
         if self.gop not in GOP_SIZES:
-            raise OptionError(f"--gop cannot be {self.gop}; use a power of two from 1 to 32")
+            hint = f", or --idr-period {self.gop} for the distance between IDR pictures"
+            raise OptionError(
+                f"--gop cannot be {self.gop}; use a power of two from 1 to 32"
+                + (hint if self.gop > 0 else "")
+            )
         for name in self._given:
             if name not in ("codec", *self.kind.options):
                 raise self.refusal(name)
@@ -106,11 +117,12 @@ class EncodeOptions(Checked):
         return values if self.bitrate else values | {"qp": self.base_qp}
 
     def _check_combination(self) -> None:
-        aims = [name for name in ("qp", "target_psnr", "bitrate") if name in self._given]
+        aims = [name for name in ("qp", "crf", "target_psnr", "bitrate") if name in self._given]
         if len(aims) > 1:
             raise OptionError(
                 f"{flag(aims[0])} and {flag(aims[1])} both set the quality; give one of them"
             )
+        self._check_bucket()
         if self.codec == "mctf" and self.slice_bytes:
             check(
                 "--slice-bytes", self.slice_bytes, Annotated[int, Within(_SMALLEST_WAVELET_PACKET)]
@@ -142,6 +154,14 @@ class EncodeOptions(Checked):
                 "make it shorter than --idr-period"
             )
 
+    def _check_bucket(self) -> None:
+        if self.buffer and not self.max_bitrate:
+            raise OptionError("--buffer is the size of the bucket of --max-bitrate; give that too")
+        if self.max_bitrate and self.qp is not None:
+            raise OptionError("--max-bitrate cannot hold at a fixed --qp; use --crf or --bitrate")
+        if self.max_bitrate and (self.bitrate or 0) > self.max_bitrate:
+            raise OptionError("--bitrate is above --max-bitrate; lower it, or raise the limit")
+
     def with_right_view(self) -> "EncodeOptions":
         """The options for a right view that is a clip of its own."""
         if self.stereo not in (None, "apart"):
@@ -163,6 +183,16 @@ class EncodeOptions(Checked):
         if self.profile:
             return self.profile == "high"
         return bool(self.stereo) or (self.gop > 1 and not self.fmo)
+
+    @property
+    def buffer_seconds(self) -> float:
+        return self.buffer or (DEFAULT_LOW_DELAY_BUFFER if self.low_delay else DEFAULT_BUFFER)
+
+    @property
+    def rate_factor(self) -> float | None:
+        """--crf, which --max-bitrate implies where nothing else sets the quality."""
+        implied = self.crf is None and self.max_bitrate and not self.bitrate
+        return DEFAULT_CRF if implied else self.crf
 
     @property
     def base_qp(self) -> int:

@@ -29,6 +29,7 @@ _H264 = (
     *("constrained_intra", "intra_refresh"),
 )
 _FMO = "fmo", "slice_groups"
+_RATE = "crf", "max_bitrate", "buffer", "low_delay"
 
 CODECS = [  # the first row that fits is taken
     Codec(
@@ -62,7 +63,7 @@ CODECS = [  # the first row that fits is taken
         "h264",
         "vtools.h264.encoder.loss.encoder:LossAwareEncoder",
         "vtools.h264.decoder.decoder:H264Decoder",
-        (*_H264, *_FMO, "gop", "expect_loss", "spare_first"),
+        (*_H264, *_FMO, *_RATE, "gop", "expect_loss", "spare_first"),
         "--expect-loss codes one layer of H.264",
         ("expect_loss",),
     ),
@@ -70,7 +71,7 @@ CODECS = [  # the first row that fits is taken
         "h264",
         "vtools.h264.encoder.encoder:H264Encoder",
         "vtools.h264.decoder.decoder:H264Decoder",
-        (*_H264, *_FMO, "gop"),
+        (*_H264, *_FMO, *_RATE, "gop"),
         "this is plain H.264",
     ),
     Codec(
