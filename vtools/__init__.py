@@ -35,7 +35,6 @@ if TYPE_CHECKING:
         OptionError as OptionError,
         VtoolsError as VtoolsError,
     )
-    from vtools.extract.bandwidth import Bandwidth as Bandwidth
     from vtools.extract.options import ExtractOptions as ExtractOptions
     from vtools.extract.points import operating_points as operating_points
     from vtools.extract.select import extract_layers as extract_layers
@@ -49,6 +48,7 @@ if TYPE_CHECKING:
         summarise as summarise,
     )
     from vtools.sweep.run import run_sweep as run_sweep
+    from vtools.traces.bandwidth import Bandwidth as Bandwidth
     from vtools.video.format import VideoFormat as VideoFormat
     from vtools.video.frame import Frame as Frame, Video as Video
     from vtools.video.read import read_video as read_video

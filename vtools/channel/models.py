@@ -1,6 +1,5 @@
 """Loss models. A model holds only its parameters, so one can serve any number of runs."""
 
-import logging
 import re
 from dataclasses import dataclass
 from fractions import Fraction
@@ -12,10 +11,9 @@ from zlib import crc32
 from vtools.channel.links import ByteLink, Link, PacketLink
 from vtools.channel.markov import GilbertElliott, mean_burst
 from vtools.checks import Checked, Probability, Within, checked
-from vtools.errors import DataError, OptionError
-from vtools.files import Location, input_name, read_text
-
-_LOG = logging.getLogger(__name__)
+from vtools.errors import OptionError
+from vtools.files import Location
+from vtools.traces.patterns import read_pattern
 
 
 @runtime_checkable
@@ -83,23 +81,8 @@ class PatternLoss(Checked):
     def read(
         cls, source: Location, *, lost_char: Annotated[str, ("0", "1")] = "1", offset: int = 0
     ) -> "PatternLoss":
-        """The pattern in a text file, where `lost_char` marks a loss. White space is ignored."""
-        name, text = input_name(source), read_text(source)
-        if stray := re.search(r"[^01\s]", text):
-            line = text.count("\n", 0, stray.start()) + 1
-            raise DataError(
-                f"{name} has {stray[0]!r} in line {line}; write a pattern with only 0 and 1"
-            )
-        if not (pattern := "".join(text.split())):
-            raise DataError(f"{name} holds no pattern; write one 0 or 1 for each packet")
-        if lost_char == "0":
-            pattern = pattern.translate(str.maketrans("01", "10"))
-        if (share := pattern.count("1") / len(pattern)) > 0.5:
-            _LOG.warning(
-                f"{name} loses {share:.0%} of the packets; "
-                f"if {lost_char} means received there, use --lost-char {1 - int(lost_char)}"
-            )
-        return cls(pattern, offset)
+        """The pattern in a text file, where `lost_char` marks a loss."""
+        return cls(read_pattern(source, lost_char), offset)
 
     def start(self, random: Random, fps: Fraction) -> Link:
         pattern = self.pattern

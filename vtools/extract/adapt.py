@@ -10,9 +10,9 @@ from itertools import groupby
 from typing import NamedTuple
 
 from vtools.container.records import WHOLE, Header, Layer, Record
-from vtools.extract.bandwidth import Bandwidth
 from vtools.extract.gops import HeldGop, share_at
 from vtools.extract.points import size_of
+from vtools.traces.bandwidth import Bandwidth
 
 _LOOK_AHEAD = 16  # pictures that choose the size together, where each is a GOP of its own
 

@@ -6,8 +6,8 @@ from typing import Annotated
 
 from vtools.checks import POSITIVE, Checked, Within
 from vtools.errors import OptionError
-from vtools.extract.bandwidth import Bandwidth
 from vtools.files import Location
+from vtools.traces.bandwidth import Bandwidth
 
 ADAPTATIONS = ("q", "qt", "qts")
 VIEWS = ("left",)

@@ -22,11 +22,11 @@ from vtools.container.records import (
 from vtools.container.stream import split_header, split_history
 from vtools.errors import OptionError
 from vtools.extract.adapt import Adapter, Freedom, GopReport
-from vtools.extract.bandwidth import Bandwidth
-from vtools.extract.bandwidth_file import read_bandwidth
 from vtools.extract.gops import HeldGop, hold_gops, release_gops, share_at
 from vtools.extract.history import TOOL, top_layer
 from vtools.extract.options import ExtractOptions
+from vtools.traces.bandwidth import Bandwidth
+from vtools.traces.bandwidth_file import read_bandwidth
 from vtools.units import format_fps
 
 _NO_BOUND = 255

@@ -3,7 +3,7 @@ import io
 import pytest
 
 from vtools import Bandwidth, DataError, OptionError
-from vtools.extract.bandwidth_file import read_bandwidth
+from vtools.traces.bandwidth_file import read_bandwidth
 
 
 def read(text, encoding="utf-8"):
@@ -70,7 +70,8 @@ def test_what_is_unclear_is_refused_by_line(text, message):
 def test_a_mahimahi_trace_repeats():
     assert read("1\n").mean(0.25, 7) == 12e6  # the constant link of Mahimahi's manual
     trace = read("0\n100\n100\n500\n1000\n")
-    assert trace.mean(0, 0.25) == trace.mean(3, 3.25) == 2 * 12_000 * 4
+    assert trace.mean(0, 0.25) == trace.mean(3, 3.25) == 3 * 12_000 * 4
+    assert trace.deliveries == [0, 100, 100, 500, 1000]
     assert trace.mean(0.6, 0.9) == 0
     assert trace.mean(0, 10) == 5 * 12_000
 

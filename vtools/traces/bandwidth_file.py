@@ -2,16 +2,16 @@
 
 import csv
 import re
-from collections import Counter
 from collections.abc import Iterable
 from itertools import pairwise
 from typing import NamedTuple
 
 from vtools.errors import DataError
-from vtools.extract.bandwidth import Bandwidth
 from vtools.files import Location, input_name, read_text
+from vtools.traces.bandwidth import Bandwidth
+from vtools.traces.cells import BadLineError
+from vtools.traces.mahimahi import parse_mahimahi
 
-_MAHIMAHI_PACKET_BITS = 1500 * 8
 _CELL = re.compile(r"([-+]?[.,]?\d[\d.,'’\s]*?(?:e[-+]?\d{1,2})?)\s*([a-z][a-z/]*)?", re.I)
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])|//|^\s*%")  # a spreadsheet's #REF! is none
 _WORD = r"[a-zA-Z]+(?:/[a-zA-Z]+)?"
@@ -34,24 +34,20 @@ class _Row(NamedTuple):
     cells: list[str]
 
 
-class _BadLineError(Exception):
-    """A line's number, and what is wrong with it."""
-
-
 def read_bandwidth(source: Location) -> Bandwidth:
-    """Read lines of `seconds kbit/s`, or a Mahimahi trace (docs/extract.md)."""
+    """Read lines of `seconds kbit/s`, or a Mahimahi trace, which comes as a `MahimahiTrace`."""
     lines = [
         line if line.isdigit() else _uncommented(line) for line in read_text(source).split("\n")
     ]
     try:
         if any(lines) and all(map(str.isalnum, filter(None, lines))):
-            return _mahimahi(lines)
+            return parse_mahimahi(lines)
         titles, rows = _titles_and_data(_split(lines))
         if not rows:
             name = input_name(source)
             raise DataError(f"{name} holds no bandwidth; write lines of `seconds kbit/s`")
         return _table(titles, rows)
-    except _BadLineError as error:
+    except BadLineError as error:
         line, problem = error.args
         raise DataError(f"line {line} of {input_name(source)} {problem}") from None
 
@@ -102,28 +98,6 @@ def _split(lines: list[str]) -> list[_Row]:
     return rows
 
 
-def _mahimahi(lines: list[str]) -> Bandwidth:
-    """Each line is a millisecond in which one packet can be delivered. The trace repeats."""
-    times = [0]
-    for line, cell in enumerate(lines, 1):
-        if not cell:
-            continue
-        if not cell.isdecimal() or len(cell) > 12 or int(cell) < times[-1]:
-            raise _BadLineError(
-                line,
-                "has one column but is not a Mahimahi trace, whose milliseconds only rise; "
-                "write lines of `seconds kbit/s`",
-            )
-        times.append(int(cell))
-    if not (period := times[-1]):
-        raise _BadLineError(1, "starts a Mahimahi trace that lasts 0 ms; give a longer one")
-    rates = {0: 0}
-    for end, packets in sorted(Counter(time or period for time in times[1:]).items()):
-        rates[end - 1], rates[end] = packets * _MAHIMAHI_PACKET_BITS * 1000, 0
-    del rates[period]
-    return Bandwidth(((time / 1000, rate) for time, rate in rates.items()), period / 1000)
-
-
 def _table(titles: list[str], rows: list[_Row]) -> Bandwidth:
     words = [re.findall(_WORD, title) for title in titles]
     if len(words) != max(len(rows[0].cells), 2):  # a title for the whole table, or one with spaces
@@ -133,7 +107,7 @@ def _table(titles: list[str], rows: list[_Row]) -> Bandwidth:
     rate_unit = next(filter(None, map(_rate_unit, words[rate_column])), 1e3)
     for line, cells in rows:
         if len(cells) <= max(time_column, rate_column) or len(cells) > len(words):
-            raise _BadLineError(line, "is not a time and a rate; write it as `2.5 300`")
+            raise BadLineError(line, "is not a time and a rate; write it as `2.5 300`")
     point = _decimal_point([row.cells[i] for row in rows for i in (time_column, rate_column)])
     steps = [
         (
@@ -144,7 +118,7 @@ def _table(titles: list[str], rows: list[_Row]) -> Bandwidth:
     ]
     for row, (before, after) in zip(rows[1:], pairwise(steps), strict=True):
         if after[0] < before[0]:
-            raise _BadLineError(
+            raise BadLineError(
                 row.line, "goes back in time; give the time at which each rate starts"
             )
     origin = steps[0][0] if steps[0][0] > _EPOCH else 0
@@ -159,7 +133,7 @@ def _columns(words: list[list[str]], first: _Row) -> tuple[int, int]:
     if len(times) == len(rates) == 1:
         return times[0], rates[0]
     if len(first.cells) > 2:
-        raise _BadLineError(
+        raise BadLineError(
             first.line,
             f"has {len(first.cells)} columns; keep two, or head them `seconds` and `kbps`",
         )
@@ -202,7 +176,7 @@ def _quantity(line: int, cell: str, point: str | None, unit: float, *, is_time: 
     digits = re.sub(r"['’\s]", "", match[1]) if match else ""
     scale = (_time_unit if is_time else _rate_unit)(match[2]) if match and match[2] else unit
     if point is None and digits.count(",") == 1:
-        raise _BadLineError(
+        raise BadLineError(
             line,
             f"has {cell}, which may be {digits.replace(',', '')} or {digits.replace(',', '.')}; "
             "write it as one of those",
@@ -218,5 +192,5 @@ def _quantity(line: int, cell: str, point: str | None, unit: float, *, is_time: 
         value = -1
     if scale is None or not 0 <= value < 1e18:
         example = "a time; write it as 2.5" if is_time else "a rate; write it in kbit/s, as 300"
-        raise _BadLineError(line, f"has {cell[:40]!r}, which is not {example}")
+        raise BadLineError(line, f"has {cell[:40]!r}, which is not {example}")
     return value * scale

@@ -1,0 +1,1 @@
+"""Records of a network, as people save them: bandwidths, Mahimahi traces and loss patterns."""
