@@ -48,6 +48,7 @@ if TYPE_CHECKING:
         summarise as summarise,
     )
     from vtools.sweep.run import run_sweep as run_sweep
+    from vtools.threads import set_threads as set_threads
     from vtools.traces.bandwidth import Bandwidth as Bandwidth
     from vtools.video.format import VideoFormat as VideoFormat
     from vtools.video.frame import Frame as Frame, Video as Video

@@ -1,11 +1,15 @@
 """The corners of the command base that no real tool reaches on demand."""
 
+import re
 import signal
 import subprocess
 import sys
 
+import click
+
 from tests.support.commands import environment, run
 from tests.support.streams import fake_stream, vts_bytes
+from vtools.cli.base import heading, tool
 
 PROGRAM = """
 import signal, time
@@ -45,3 +49,20 @@ def test_unbuffered_python_writes_the_same():
     stream = vts_bytes(fake_stream())
     unbuffered = run("vt-extract", input=stream, env={"PYTHONUNBUFFERED": "1"})
     assert unbuffered.stdout == run("vt-extract", input=stream).stdout
+
+
+def test_headings_group_the_options_below_them():
+    @tool("vt-test", examples="vt-test")
+    @click.option("--plain")
+    @heading("Rate")
+    @click.option("--qp")
+    @click.option("--bitrate")
+    @heading("Slices")
+    @click.option("--fmo")
+    def main(): ...
+
+    page = main.get_help(click.Context(main))
+    assert " ".join(re.findall(r"^\w+(?=:$)|--\w+", page, re.MULTILINE)) == (
+        "Options --plain --report --quiet --version --help "
+        "Rate --qp --bitrate Slices --fmo Examples"
+    )

@@ -18,7 +18,7 @@ import click
 
 from vtools import __version__
 from vtools.cli.messages import print_message, showing_notes
-from vtools.cli.options import INPUT, OUTPUT
+from vtools.cli.options import INPUT, OUTPUT, Command, Decorator
 from vtools.errors import OptionError, VtoolsError
 from vtools.files import check_distinct, open_output
 
@@ -68,6 +68,17 @@ def tool(name: str, examples: str) -> Callable[[Callable[..., Summary]], click.C
     return decorate
 
 
+def heading(title: str) -> Decorator:
+    """In --help, put the options from here down to the next heading under `title`."""
+
+    def decorate(command: Command) -> Command:
+        for parameter in getattr(command, "__click_params__", ()):  # those below, so far
+            vars(parameter).setdefault("heading", title)
+        return command
+
+    return decorate
+
+
 def to_json(value: object) -> str:
     """JSON as every command writes it."""
     return json.dumps(value, indent=2) + "\n"
@@ -78,6 +89,15 @@ class _Signalled(KeyboardInterrupt):
 
 
 class _Tool(click.Command):
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {"Options": []}
+        for parameter in self.get_params(ctx):
+            if isinstance(parameter, click.Option) and (row := parameter.get_help_record(ctx)):
+                sections.setdefault(getattr(parameter, "heading", "Options"), []).append(row)
+        for title, rows in sections.items():
+            with formatter.section(title):
+                formatter.write_dl(rows)
+
     def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         formatter.write(f"\nExamples:\n{textwrap.indent(self.epilog or '', '  ')}\n")
 

@@ -8,7 +8,7 @@ from vtools.checks import flag
 from vtools.cli.base import Summary, tool
 from vtools.cli.input_options import CaptureOptions, capture_options
 from vtools.cli.messages import progress
-from vtools.cli.options import Decorator, input_argument, option, output_option
+from vtools.cli.options import Decorator, input_argument, option, output_option, threads_option
 from vtools.coding.decode import decode
 from vtools.conceal import DEFAULT, NAMES, ConcealOptions
 from vtools.foreign.open import read_stream
@@ -35,6 +35,7 @@ def _constant(name: str, metavar: str, type: type, help: str) -> Decorator:
 )
 @input_argument
 @output_option
+@threads_option
 @click.option(
     "--conceal",
     metavar="NAME",

@@ -20,6 +20,7 @@ from vtools.cli.options import (
     input_argument,
     option,
     output_option,
+    threads_option,
 )
 from vtools.cli.stereo_options import stereo_options
 from vtools.coding import options as coding
@@ -55,6 +56,7 @@ def _count(name: str, help: str, default: int | None = None) -> Decorator:
 )
 @input_argument
 @output_option
+@threads_option
 @clip_options
 @stereo_options
 @click.option(

@@ -11,6 +11,7 @@ import click
 
 from vtools import units
 from vtools.errors import OptionError
+from vtools.threads import using_threads
 
 Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]
@@ -49,6 +50,21 @@ output_option = click.option(
     type=OUTPUT,
     default="-",
     help="Where to write.  [default: standard output]",
+)
+
+
+def _use_threads(context: click.Context, _: click.Parameter, count: int | None) -> None:
+    if count is not None:
+        context.with_resource(using_threads(count))
+
+
+threads_option = click.option(
+    "--threads",
+    metavar="N",
+    type=int,
+    callback=_use_threads,
+    expose_value=False,
+    help="The output is the same for any number.  [default: the cores]",
 )
 
 

@@ -27,7 +27,7 @@ STAGES = ("encode", "extract", "channel", "decode", "psnr")
 STEREO_SOURCE = ("right", "stereo")
 
 # These, and all options that name an output, say what is written where: a sweep's own business.
-_RESERVED = {"quiet", "version", "list", "json", "stream"}
+_RESERVED = {"quiet", "version", "list", "json", "stream", "threads"}
 
 
 def command(stage: str) -> click.Command:

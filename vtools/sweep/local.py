@@ -26,10 +26,6 @@ _SECONDS_TO_END = 5
 ENDED = Outcome(error="the sweep has ended")
 
 
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 class _Process:
     def __init__(self) -> None:
         self._scratch = tempfile.mkdtemp(prefix="vt-sweep-")

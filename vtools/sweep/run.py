@@ -13,7 +13,7 @@ from vtools.checks import Within, check, checked
 from vtools.errors import OptionError
 from vtools.files import Location
 from vtools.sweep.experiment import read_experiment
-from vtools.sweep.local import LocalWorkers, cores
+from vtools.sweep.local import LocalWorkers
 from vtools.sweep.notes import Notes
 from vtools.sweep.plan import plan_experiment
 from vtools.sweep.report.design import Design
@@ -21,6 +21,7 @@ from vtools.sweep.report.worst import worst_frames
 from vtools.sweep.results import Result, Row, to_rows, write_csv
 from vtools.sweep.schedule import Schedule, Workers
 from vtools.sweep.store import Store
+from vtools.threads import cores
 
 Folder = str | os.PathLike[str]
 Progress = Callable[[int, int], None]

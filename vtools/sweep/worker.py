@@ -17,6 +17,7 @@ from queue import SimpleQueue
 from typing import Any, BinaryIO
 
 from vtools.sweep.perform import Performer
+from vtools.threads import set_threads
 
 
 def serve(scratch: Path) -> None:
@@ -36,6 +37,7 @@ def serve(scratch: Path) -> None:
     log = logging.getLogger("vtools")
     log.addHandler(performer)
     log.setLevel(logging.INFO)
+    set_threads(1)  # a sweep has a worker for each core
     gc.freeze()
     while True:
         reply(performer.perform(*requests.get()))
