@@ -79,8 +79,7 @@ class _SpatialLayer(Extension):
             sent = self.layer in unit.plans
             unit.inter_layer = self._enlarged.take(below.poc, (), unit)
             enlarge(unit.inter_layer, self._below._anchors.of(below) if sent else below)
-            if sent:
-                enlarge_motion(unit.inter_layer.data, below.data)
+            enlarge_motion(unit.inter_layer.data, below.data)
 
     def before_reconstruction(self, unit: AccessUnit, picture: Picture) -> None:
         if unit.temporal == 0:

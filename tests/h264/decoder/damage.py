@@ -27,6 +27,7 @@ def main(seeds, *paths):
             packets = [record for record in records if isinstance(record, Packet)]
             for packet in rng.sample(packets, len(packets) // 3):
                 packet.payload = damaged(packet.payload, rng)
+                packet.cut = bool(packet.payload) and rng.random() < 0.2
             video = decode(records, "copy", view="right" if records[0].views > 1 else "left")
             assert sum(1 for _ in video) == 1 + max(packet.frame for packet in packets)
             noticed += video.report["packets_damaged"]

@@ -23,8 +23,7 @@ class Job(NamedTuple):
     unit: AccessUnit
     sps: Sps
     picture: Picture
-    decoder: PictureDecoder | None
-    """None where nothing arrived."""
+    decoder: PictureDecoder
     lost: Mask
     reads: list[Picture]
     """The pictures that it may predict or conceal from."""
@@ -104,8 +103,7 @@ class Finisher:
 
     def _reconstruct(self, job: Job) -> None:
         self._extension.before_reconstruction(job.unit, job.picture)
-        if job.decoder:
-            job.decoder.reconstruct()
+        job.decoder.reconstruct()
 
     def _finish(self, running: _Running) -> _Paths:
         running.reconstructed.result()  # it has run, but may have failed

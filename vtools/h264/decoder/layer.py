@@ -47,7 +47,7 @@ class LayerDecoder:
         self._finisher.close()
 
     def _decode(self, unit: AccessUnit, plan: PicturePlan) -> Iterator[AccessUnit]:
-        sps, decoder = plan.sps, None
+        sps = plan.sps
         if self._pool.size != (sps.mb_width, sps.mb_height):
             self._pool = PicturePool(sps.mb_width, sps.mb_height)
             self._buffer.clear()
@@ -56,12 +56,11 @@ class LayerDecoder:
             filler = self._recent[-1] if self._recent else self._pool.grey
             self._buffer.add(sps, Stored(filler, filler.poc, frame_num, exists=False))
         picture = self._take_picture(unit, plan.poc)
-        if plan.slices:
+        decoder, damaged = self._parse_slices(plan.slices, picture)
+        if self._finisher.complete_lent_vectors(picture):
+            picture.slice_ids.fill(0)
             decoder, damaged = self._parse_slices(plan.slices, picture)
-            if self._finisher.complete_lent_vectors(picture):
-                picture.slice_ids.fill(0)
-                decoder, damaged = self._parse_slices(plan.slices, picture)
-            self._losses.packets_damaged += damaged
+        self._losses.packets_damaged += damaged
         if (lost := picture.lost).any():
             picture.references = self._nearest(picture.poc)[:_CONCEALMENT_SOURCES]
         job = Job(unit, sps, picture, decoder, lost, self._readable())
@@ -80,7 +79,8 @@ class LayerDecoder:
         """Return the parsed picture, and how many of the slices were damaged."""
         decoder, damaged = PictureDecoder(picture), 0
         contexts: dict[object, _SliceContext] = {}
-        for header, rbsp in slices:
+        for unit in slices:
+            header = unit.header
             if header.redundant_pic_cnt and not picture.lost.any():
                 break
             key = (
@@ -93,7 +93,7 @@ class LayerDecoder:
             )
             if (context := contexts.get(key)) is None:
                 context = contexts[key] = self._slice_context(header, picture)
-            damaged += not decoder.parse_slice(header, rbsp, *context)
+            damaged += not decoder.parse_slice(unit, *context)
         return decoder, damaged
 
     def _slice_context(self, header: SliceHeader, picture: Picture) -> _SliceContext:

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vtools.h264.decoder.parse.cavlc_slice import parse_cavlc_slice
-from vtools.h264.decoder.parse.state import PADDING, Slice
+from vtools.h264.decoder.parse.state import NO_GAP, PADDING, Slice
+from vtools.h264.decoder.slices import SliceUnit
 from vtools.h264.engine.macroblock import LEVEL_COUNT
 from vtools.h264.engine.reconstruct import reconstruct_picture
 from vtools.h264.picture import Picture, Reference
@@ -53,13 +54,13 @@ class SliceParser:
         s.picture, s.levels, s.levels_size = picture.data, pointer(self._levels), len(self._levels)
         self._slice_count = 0
 
-    def load(self, rbsp: bytes, data_offset: int) -> bool:
+    def load(self, rbsp: bytes, data_offset: int, cut: bool = False) -> bool:
         """Make this the slice to parse, unless it has no data."""
-        rbsp = rbsp.rstrip(b"\0")
-        if 8 * len(rbsp) <= data_offset:
+        s, data = self.slice, rbsp.rstrip(b"\0")
+        if 8 * len(rbsp if cut else data) <= data_offset or not data:
             return False
-        self.slice.data = pointer(rbsp + _PADDING)
-        self.slice.end = 8 * len(rbsp) - (rbsp[-1] & -rbsp[-1]).bit_length()
+        s.data, s.gap = pointer(rbsp + _PADDING), 8 * len(rbsp) if cut else NO_GAP
+        s.end = 8 * len(data) - (data[-1] & -data[-1]).bit_length()
         return True
 
     def attempt(self, parse: Callable[[], bool], data_offset: int, qp: int) -> bool:
@@ -86,16 +87,17 @@ class PictureDecoder(SliceParser):
 
     def parse_slice(
         self,
-        header: SliceHeader,
-        rbsp: bytes,
+        unit: SliceUnit,
         slice_group_map: NDArray[np.uint8],
         list0: Sequence[Reference],
         list1: Sequence[Reference],
     ) -> bool:
-        """Add the slice's macroblocks that are still missing. A damaged slice adds none."""
-        if not self.load(rbsp, header.data_offset):
-            return False
-        s = self.slice
+        """Add the slice's macroblocks that are still missing, and return whether it is sound."""
+        header, s = unit.header, self.slice
+        if not self.load(unit.rbsp, header.data_offset, unit.cut):
+            return unit.cut
+        if unit.cut and header.pps.entropy_coding_mode_flag:
+            s.end = s.gap  # zeros can be bins too
         s.slice_type = header.slice_type
         s.settings = self._picture.settings_of(header)
         s.constrained_intra = header.pps.constrained_intra_pred_flag

@@ -16,6 +16,7 @@ from vtools.h264.syntax.slice_header import SliceHeader
 class SliceUnit(NamedTuple):
     header: SliceHeader
     rbsp: bytes
+    cut: bool = False
 
 
 class SliceReader:
@@ -27,30 +28,32 @@ class SliceReader:
     def read(self, records: Iterable[Unit]) -> list[SliceUnit] | None:
         """The slices with a sound header, the primary ones first; None if none were sent."""
         view, spatial, _, quality = self._layer
-        payloads = []
+        packets = []
         for record in records:
             layer = record.layer
             if layer.spatial != spatial or layer.quality != quality:
                 continue
             if isinstance(record, Packet):
                 if layer.view == view:
-                    payloads.append(record.payload)
+                    packets.append(record)
             elif layer.view <= view:  # views share their picture parameter sets
                 with suppress(BitstreamError):  # the slices that need it will count as damaged
                     self.parser.add_parameter_set(record.payload)
-        if not payloads and self._layer != BASE:
+        if not packets and self._layer != BASE:
             return None
-        arrived = [nal for nal in payloads if nal is not None]
-        slices = _agreeing([each for each in map(self._parse, arrived) if each])
-        self._losses.packets_damaged += len(arrived) - len(slices)
+        slices = _agreeing([each for each in map(self._parse, packets) if each])
+        # A packet that is cut within its header is only lost.
+        whole = sum(packet.whole for packet in packets)
+        self._losses.packets_damaged += whole - sum(not each.cut for each in slices)
         return slices
 
-    def _parse(self, nal: bytes) -> SliceUnit | None:
-        if nal_unit_type(nal) not in self._types:
+    def _parse(self, packet: Packet) -> SliceUnit | None:
+        nal = packet.payload
+        if not nal or nal_unit_type(nal) not in self._types:
             return None
         rbsp = to_rbsp(nal)
         try:
-            return SliceUnit(self.parser.parse_slice_header(nal[0], rbsp), rbsp)
+            return SliceUnit(self.parser.parse_slice_header(nal[0], rbsp), rbsp, packet.cut)
         except BitstreamError:
             return None
 
@@ -59,7 +62,8 @@ def _agreeing(slices: list[SliceUnit]) -> list[SliceUnit]:
     """Where slices disagree on what their picture is, the minority's headers are damaged."""
     if len(slices) < 2:
         return slices
-    keys = [(header.picture_key, header.sps.mb_width, header.sps.mb_height) for header, _ in slices]
+    headers = (each.header for each in slices)
+    keys = [(header.picture_key, header.sps.mb_width, header.sps.mb_height) for header in headers]
     [(usual, _)] = Counter(keys).most_common(1)
     agreeing = (each for each, key in zip(slices, keys, strict=True) if key == usual)
     return sorted(agreeing, key=lambda each: each.header.redundant_pic_cnt)

@@ -71,6 +71,20 @@ def terminate(s: Slice) -> bool:
 
 
 @outline
+def is_determined(s: Slice) -> bool:
+    """Whether every bin so far is the same whatever the gap held. The engine has read zeros there.
+
+    Each bin's interval lies within the one before, so it is enough that the highest value that
+    the missing bits could give lies within the last. Only after PCM samples is the range 510.
+    """
+    missing = s.position - s.gap
+    if missing > s.spare_bits + 9:
+        return False
+    restarted = s.range == 510 and s.spare_bits == 0
+    return restarted or s.offset + (1 << missing) <= s.range << s.spare_bits
+
+
+@outline
 def exp_golomb(s: Slice, k: int) -> int:
     """The suffix of UEGk (9.3.2.3)."""
     value = 0

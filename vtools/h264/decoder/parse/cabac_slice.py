@@ -1,7 +1,7 @@
 """slice_data (7.3.4) under CABAC."""
 
 from vtools.h264.decoder.parse import cabac
-from vtools.h264.decoder.parse.bins import start_engine, terminate
+from vtools.h264.decoder.parse.bins import is_determined, start_engine, terminate
 from vtools.h264.decoder.parse.macroblock_layer import infer_skipped, read_macroblock
 from vtools.h264.decoder.parse.state import Slice
 from vtools.h264.decoder.parse.walk import (
@@ -9,6 +9,7 @@ from vtools.h264.decoder.parse.walk import (
     current_macroblock,
     enter_macroblock,
     start_slice,
+    stop_at_gap,
 )
 from vtools.h264.engine.cabac_tables import start_contexts
 from vtools.h264.syntax.slice_header import I_SLICE
@@ -30,6 +31,8 @@ def parse_cabac_slice(s: Slice, first_mb: int, cabac_init_idc: int) -> bool:
             infer_skipped(s, current_macroblock(s))
         else:
             read_macroblock(s, current_macroblock(s), cabac)
+        if s.position > s.gap and not is_determined(s):
+            return stop_at_gap(s)
         if s.position - s.spare_bits > s.end + _SLACK:
             return False
         if terminate(s):

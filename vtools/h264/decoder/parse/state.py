@@ -7,6 +7,7 @@ from vtools.jit import I16, U8, Ptr, Struct, array, inline, load_big_endian, ref
 
 PADDING = 8192
 """The bytes that follow the data. No macroblock can read so many, so each checks its end once."""
+NO_GAP = 1 << 40
 
 
 class Slice(Struct):
@@ -25,6 +26,7 @@ class Slice(Struct):
     data: Ptr[U8]
     position: int  # in bits
     end: int  # of rbsp_stop_one_bit
+    gap: int  # the first bit that a cut slice lacks, or NO_GAP
     failed: bool
     overlaps: bool  # it failed on reaching a macroblock that another slice has
     mb_address: int  # CurrMbAddr

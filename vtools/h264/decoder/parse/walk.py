@@ -33,6 +33,13 @@ def enter_macroblock(s: Slice) -> bool:
 
 
 @inline
+def stop_at_gap(s: Slice) -> bool:
+    """Give up the current macroblock, which the bits before the gap do not determine."""
+    s.picture.slice_ids[mb_index(s.picture, s.mb_x, s.mb_y)] = 0
+    return True
+
+
+@inline
 def current_macroblock(s: Slice) -> Macroblock:
     return s.picture.mbs[mb_index(s.picture, s.mb_x, s.mb_y)]
 
