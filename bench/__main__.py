@@ -10,10 +10,11 @@ from pathlib import Path
 
 import click
 
-from bench import topics
+from bench import clips, topics
 from bench.clips import Missing
 from bench.figure import HEADING
 from bench.process import Failed
+from vtools.threads import cores
 
 TOPICS = sorted(module.name for module in pkgutil.iter_modules(topics.__path__))
 
@@ -22,7 +23,9 @@ TOPICS = sorted(module.name for module in pkgutil.iter_modules(topics.__path__))
 @click.argument("names", nargs=-1, type=click.Choice(TOPICS))
 def main(names: tuple[str, ...]) -> None:
     """Print each figure beside its peer and its target. A missed target is not a failure."""
-    click.echo(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    if os.environ.get("CLIPS") and not clips.clips_folder().is_dir():
+        raise click.UsageError(f"CLIPS={os.environ['CLIPS']} is not a folder; name one, or none")
+    click.echo(f"{platform.machine()}, {cores()} cores, Python {platform.python_version()}")
     click.echo(HEADING)
     succeeded = [_run_topic(name) for name in names or TOPICS]
     sys.exit(0 if all(succeeded) else 1)
@@ -31,6 +34,7 @@ def main(names: tuple[str, ...]) -> None:
 def _run_topic(name: str) -> bool:
     topic = importlib.import_module(f"{topics.__name__}.{name}")
     click.echo(f"\n{name}: {topic.__doc__}")
+    clips.replaced.clear()
     with tempfile.TemporaryDirectory(prefix="vtools-bench-") as scratch:
         try:
             for figure in topic.run(Path(scratch)):
@@ -40,6 +44,9 @@ def _run_topic(name: str) -> bool:
         except Failed as reason:
             click.echo(f"  FAILED: {reason}")
             return False
+    if clips.replaced:
+        pairs = ", ".join(f"{other} for {name}" for name, other in clips.replaced.items())
+        click.echo(f"  Stand-ins: {pairs}. The figures will differ from the manual's.")
     return True
 
 

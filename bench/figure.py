@@ -38,5 +38,7 @@ def gain(what: str, ours: float, theirs: float, peer: str, target: float | None 
     return Figure(what, ours - theirs, "{:+.2f} dB", target, *texts, peer, at_least=True)
 
 
-def time_ratio(what: str, ours: float, theirs: float, peer: str, target: float) -> Figure:
+def time_ratio(
+    what: str, ours: float, theirs: float, peer: str, target: float | None = None
+) -> Figure:
     return Figure(what, ours / theirs, "{:.2f}x", target, f"{ours:.3f} s", f"{theirs:.3f} s", peer)

@@ -6,6 +6,7 @@ import sys
 import pytest
 from click.testing import CliRunner
 
+import vtools
 from bench import clips, process
 from bench.__main__ import TOPICS, main
 from bench.figure import time_ratio
@@ -41,6 +42,35 @@ def test_a_failing_command_is_never_measured():
 
 def test_a_topic_without_its_material_is_skipped_by_name(monkeypatch, tmp_path):
     monkeypatch.setattr(clips, "SHARED", tmp_path)
-    result = CliRunner().invoke(main, ["scalable"])
+    monkeypatch.setattr("bench.topics.psnr.run", lambda _: clips.shared("h264/damaged"))
+    result = CliRunner().invoke(main, ["psnr"])
     assert result.exit_code == 0
-    assert "skipped: it needs ../shared/clips/foreman_cif.mkv" in result.output
+    assert "skipped: it needs ../shared/h264/damaged" in result.output
+
+
+def test_a_clip_comes_from_the_users_folder_or_else_its_stand_in_is_named(monkeypatch, tmp_path):
+    def topic(scratch):
+        for name in "akiyo_qcif", "foreman_qcif":
+            video = vtools.read_video(clips.shared_clip(name, scratch))
+            yield f"{name} {video.format.width} {video.format.fps} {sum(1 for _ in video)}"
+
+    (tmp_path / "video").mkdir()
+    (tmp_path / "video/akiyo_qcif.y4m").write_bytes(b"YUV4MPEG2 W16 H16 F5:1\nFRAME\n" + bytes(384))
+    monkeypatch.setattr("bench.topics.psnr.run", topic)
+    output = CliRunner(env={"HOME": str(tmp_path), "CLIPS": "~/video"}).invoke(main, "psnr").output
+    assert "akiyo_qcif 16 5 1\nforeman_qcif 176 10 100\n" in output
+    assert "Stand-ins: bikes_qcif for foreman_qcif. The figures will differ" in output
+
+
+def test_cpu_time_leaves_out_waiting():
+    timing = process.time_of([sys.executable, "-S", "-c", "import time; time.sleep(0.3)"])
+    assert 0 < timing.cpu < timing.wall - 0.25
+
+
+@pytest.mark.skipif(process.core_counts() == [None], reason="needs Linux")
+def test_a_pinned_command_sees_one_core():
+    count = [sys.executable, "-S", "-c", "import os; print(len(os.sched_getaffinity(0)))"]
+    before = process.run(count).stdout
+    with process.pinned(1):
+        assert process.run(count).stdout == "1\n"
+    assert process.run(count).stdout == before

@@ -1,21 +1,33 @@
-"""The 720p clip, coded by x264 at QP 28, whole process."""
+"""The 720p clip, coded by x264 at QP 28, to Y4M: whole processes on the same cores."""
 
 import os
 from collections.abc import Iterator
 from pathlib import Path
 
+from bench import process
 from bench.clips import convert, sample
 from bench.coding import X264_BASELINE, X264_HIGH
-from bench.figure import Figure, time_ratio
-from bench.process import FFMPEG, race
+from bench.duel import duel
+from bench.figure import Figure
+
+PROFILES = {"Baseline": X264_BASELINE, "High": X264_HIGH}
 
 
 def run(scratch: Path) -> Iterator[Figure]:
-    for profile, x264 in ("Baseline", X264_BASELINE), ("High", X264_HIGH):
-        stream = convert(sample("bigbuckbunny"), scratch / f"{profile}.264", *x264, "-qp", 28)
-        ours, theirs = race(
-            ["vt-decode", stream, "-o", os.devnull],
-            [*FFMPEG, "-threads", 1, "-i", stream, "-f", "null", "-"],
-            rounds=20,  # runs this short are at the mercy of the machine's load
-        )
-        yield time_ratio(profile, ours, theirs, "ffmpeg -threads 1", target=1.5)
+    clip, once, stream = sample("bigbuckbunny"), scratch / "once.264", scratch / "stream.264"
+    for profile, x264 in PROFILES.items():
+        stream.write_bytes(8 * convert(clip, once, *x264, "-qp", 28).read_bytes())
+        yield from _beside_ffmpeg(f"eight times over, {profile}", stream, target=1.15)
+    yield from _beside_ffmpeg("once, High", once, target=1.5, rounds=9)
+    for profile, x264 in PROFILES.items():
+        convert(clip, once, *x264, "-qp", 28, "-x264-params", "slice-max-size=1200")
+        received = scratch / "received.vts"
+        process.run(["vt-channel", once, "--loss", "5%", "--spare-first", "-o", received])
+        process.run(["vt-extract", received, "-o", stream])
+        yield from _beside_ffmpeg(f"5% of slices lost, {profile}", stream, target=2)
+
+
+def _beside_ffmpeg(what: str, stream: Path, target: float, rounds: int = 5) -> Iterator[Figure]:
+    ours: process.Command = ["vt-decode", stream, "-o", os.devnull]
+    theirs: process.Command = [*process.FFMPEG, "-i", stream, "-f", "yuv4mpegpipe", os.devnull]
+    return duel(what, ours, theirs, "FFmpeg", target, rounds)
