@@ -101,6 +101,7 @@ class LossAccount:
         self._macroblocks = self._pictures_damaged = self._pictures_lost = 0
         self.paths: Counter[str] = Counter()
         """The concealed macroblocks, by the way in which they were filled."""
+        self._opaque = False
 
     def add_picture(self, frame: int, concealed: Mask, paths: Mapping[str, int] = {}) -> None:
         """Count one layer's picture, from a flag for each of its macroblocks."""
@@ -111,9 +112,20 @@ class LossAccount:
             self.concealed_by_frame[frame] += count
             self.paths += Counter(paths)
 
+    def add_opaque_picture(self, *, damaged: bool, lost: bool) -> None:
+        """Count a picture by its packets, for a decoder that does not tell what it concealed."""
+        self._opaque = True
+        self._pictures_damaged += damaged
+        self._pictures_lost += lost
+
     def report(self, views: int, frames: Iterable[int]) -> dict[str, Any]:
         """The totals, for a decoder that needed this many views and showed these frames."""
         needed = [totals for layer, totals in self.stream.layers.items() if layer.view < views]
+        macroblocks = {
+            "macroblocks": self._macroblocks,
+            "macroblocks_concealed": self.concealed_by_frame.total(),
+            "concealed_by_frame": [self.concealed_by_frame[frame] for frame in frames],
+        }
         return {
             "packets": sum(totals.packets for totals in needed),
             "packets_lost": sum(totals.packets_lost for totals in needed),
@@ -121,9 +133,7 @@ class LossAccount:
             "packets_damaged": self.packets_damaged,
             "pictures_damaged": self._pictures_damaged,
             "pictures_lost": self._pictures_lost,
-            "macroblocks": self._macroblocks,
-            "macroblocks_concealed": self.concealed_by_frame.total(),
-            "concealed_by_frame": [self.concealed_by_frame[frame] for frame in frames],
+            **(dict.fromkeys(macroblocks) if self._opaque else macroblocks),
         }
 
 

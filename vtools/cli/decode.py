@@ -8,7 +8,14 @@ from vtools.checks import flag
 from vtools.cli.base import Summary, tool
 from vtools.cli.input_options import CaptureOptions, capture_options
 from vtools.cli.messages import progress
-from vtools.cli.options import Decorator, input_argument, option, output_option, threads_option
+from vtools.cli.options import (
+    Decorator,
+    given,
+    input_argument,
+    option,
+    output_option,
+    threads_option,
+)
 from vtools.coding.decode import decode
 from vtools.conceal import DEFAULT, NAMES, ConcealOptions
 from vtools.foreign.open import read_stream
@@ -41,7 +48,8 @@ def _constant(name: str, metavar: str, type: type, help: str) -> Decorator:
     metavar="NAME",
     default=DEFAULT,
     show_default=True,
-    help=f"How to fill in what was lost: {', '.join(NAMES)}, or your own as file.py:function.",
+    help=f"How to fill in what was lost: {', '.join(NAMES)}, ffmpeg for FFmpeg's decoder, "
+    "or your own as file.py:function.",
 )
 @_constant("search_range", "N", int, "How many samples each way dmve, mh and stec search.")
 @_constant("template_width", "N", int, "How many rows or columns around a hole they match.")
@@ -72,7 +80,7 @@ def main(
     constants = {name: value for name, value in constants.items() if value is not None}
     video = decode(
         read_stream(source, **capture),
-        conceal,
+        conceal if given("conceal") else DEFAULT,
         show_loss=show_loss,
         view=view,
         native=native,
@@ -89,6 +97,9 @@ def _describe(report: dict[str, Any]) -> str:
             f"{plural(concealed, 'macroblock')} ({concealed / report['macroblocks']:.1%}) in "
             f"{plural(report['pictures_damaged'], 'picture')} concealed with {report['conceal']}"
         )
+    elif concealed is None:
+        hit = plural(report["pictures_damaged"], "picture")
+        parts.append(f"decoded by FFmpeg, {hit} marked as damaged")
     else:
         parts.append("nothing concealed")
     if report["packets_damaged"]:

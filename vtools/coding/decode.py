@@ -6,8 +6,9 @@ from typing import Annotated, Any
 
 from vtools.checks import checked
 from vtools.codec import DecodedPicture, Decoder, DecoderConfig, LossAccount
+from vtools.coding.choice import choose_decoder
 from vtools.coding.presentation import Presenter
-from vtools.coding.table import codec_of, load
+from vtools.coding.table import load
 from vtools.coding.timeline import Timeline
 from vtools.conceal import DEFAULT, Concealer, OwnMethod, options_for
 from vtools.container.records import Header, Record, Records
@@ -33,8 +34,9 @@ class StreamDecoder:
             )
         self.format = side_by_side_format(shown) if view == "sbs" else shown
         self._losses = LossAccount()
+        decoder, concealer = choose_decoder(header, concealer, show_loss)
         config = DecoderConfig(header, (shown.width, shown.height), view, concealer, self._losses)
-        self._decoder: Decoder = load(codec_of(header).decoder)(config)
+        self._decoder: Decoder = load(decoder)(config)
         self._presenter = Presenter(header, self.format, show_loss)
         self._timeline = Timeline(header, self.format)
 
@@ -64,7 +66,7 @@ class StreamDecoder:
             "width": self.format.width,
             "height": self.format.height,
             **self._losses.report(views, frames),
-            "conceal": self._decoder.conceal.name,
+            "conceal": str(self._decoder.conceal.name),
             "paths": dict(sorted(self._losses.paths.items())),
         }
 

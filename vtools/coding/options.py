@@ -90,7 +90,7 @@ class EncodeOptions(Checked):
     @property
     def kind(self) -> Codec:
         """The row of the codec table that these options ask for."""
-        rows = (row for row in CODECS if row.name == self.codec)
+        rows = (row for row in CODECS if row.name == self.codec and row.encoder)
         return next(row for row in rows if not row.chosen_by or {*row.chosen_by} & {*self._given})
 
     def refusal(self, name: str) -> OptionError:

@@ -13,7 +13,8 @@ class Codec(NamedTuple):
     """For --codec and the stream's header. Several kinds of stream may share a name."""
     encoder: str
     decoder: str
-    """Each is `module:Class`, a subclass of that in `vtools.codec`."""
+    """Each is `module:Class`, a subclass of that in `vtools.codec`. A kind that we only read has no
+    encoder."""
     options: tuple[str, ...]
     """The fields of `EncodeOptions` that apply."""
     limit: str
@@ -24,6 +25,8 @@ class Codec(NamedTuple):
     """Whether a stream of this name is of this kind."""
 
 
+FFMPEG_DECODER = "vtools.peers.decoder:FfmpegDecoder"
+
 _H264 = (
     *("preset", "profile", "qp", "bitrate", "refs", "idr_period", "slice_bytes", "slice_mbs"),
     *("constrained_intra", "intra_refresh"),
@@ -32,6 +35,9 @@ _FMO = "fmo", "slice_groups"
 _RATE = "crf", "max_bitrate", "buffer", "low_delay"
 
 CODECS = [  # the first row that fits is taken
+    Codec(
+        "h264", "", FFMPEG_DECODER, (), "", fits=lambda header: "unsupported" in header.parameters
+    ),
     Codec(
         "h264",
         "vtools.layers.mrf.encoder:SnrLayerEncoder",

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from vtools.conceal.options import ConcealOptions
 from vtools.conceal.plugin import OwnMethod, as_method, load_function
-from vtools.conceal.table import DEFAULT, METHODS, NAMES, WEIGH_LOWER_LAYER, load_method
+from vtools.conceal.table import DEFAULT, FFMPEG, METHODS, NAMES, WEIGH_LOWER_LAYER, load_method
 from vtools.errors import OptionError
 
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ class Concealer:
             self.tracks_corruption = entry.tracks_corruption
             self._load: Callable[[], Method]
             self._load, self._needs_reference = partial(load_method, method), entry.needs_reference
-        else:
+        elif method != FFMPEG:
             own = as_method(_own_function(method))
             self._load, self._needs_reference = lambda: own, True
         self._options = options or ConcealOptions()
@@ -67,7 +67,7 @@ def options_for(method: str | OwnMethod, constants: Mapping[str, Any]) -> Concea
         if constant not in known:
             raise OptionError(f"'{constant}' is no constant; choose from {', '.join(known)}")
         users = [name for name, entry in METHODS.items() if constant in entry.constants]
-        if isinstance(method, str) and method in METHODS and method not in users:
+        if isinstance(method, str) and method in (*METHODS, FFMPEG) and method not in users:
             raise OptionError(
                 f"{method} has no {constant.replace('_', ' ')}; leave it out, or conceal with "
                 + " or ".join(users)
@@ -81,5 +81,6 @@ def _own_function(method: str | OwnMethod) -> OwnMethod:
     if ":" in method or method.endswith(".py"):
         return load_function(method)
     raise OptionError(
-        f"'{method}' is no concealment method; choose from {', '.join(NAMES)}, or file.py:function"
+        f"'{method}' is no concealment method; choose from {', '.join(NAMES)}, {FFMPEG}, "
+        "or file.py:function"
     )

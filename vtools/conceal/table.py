@@ -43,4 +43,12 @@ WEIGH_LOWER_LAYER = ("mrf", "blend")
 """The methods that decide for themselves what to take from the layer below."""
 
 NAMES = tuple(METHODS)
-DEFAULT = "blend"
+FFMPEG = "ffmpeg"
+"""No method of ours: FFmpeg's decoder takes the place of the stream's own."""
+
+
+class Unnamed(str):
+    """A default that can be told from the same method named on purpose."""
+
+
+DEFAULT = Unnamed("blend")

@@ -47,7 +47,7 @@ class Result(NamedTuple):
             key: self.reports[stage][key]
             for stage, keys in _MEASURES.items()
             for key in keys.split()
-            if key in self.reports.get(stage, ())
+            if self.reports.get(stage, {}).get(key) is not None
         }
 
 

@@ -1,0 +1,123 @@
+"""--conceal=ffmpeg, and H.264 that only FFmpeg decodes."""
+
+import io
+import json
+from dataclasses import replace
+
+import psutil
+import pytest
+
+import vtools
+from tests.peers.numbered import number_of, numbered_clip, without
+from tests.support.clips import moving_clip, raw_bytes
+from tests.support.commands import run
+from tests.support.ffmpeg import ffmpeg_decode, x264_encode
+
+
+def read(annexb):
+    return list(vtools.read_stream(io.BytesIO(annexb)))
+
+
+def annexb_of(records):
+    return b"".join(b"\0\0\1" + each.payload for each in records if getattr(each, "payload", None))
+
+
+def ours(width=64, height=48, **options):
+    video = vtools.Video(vtools.VideoFormat(width, height), iter(moving_clip(width, height, 4)))
+    return list(vtools.encode(video, vtools.EncodeOptions(**options)))
+
+
+@pytest.fixture(scope="module")
+def sliced():
+    parameters = "slices=4:keyint=8:bframes=2:b-adapt=0:scenecut=0"
+    return read(x264_encode(numbered_clip(), parameters, profile="high"))
+
+
+@pytest.mark.parametrize(
+    "damage", [vtools.Packet.as_lost, lambda each: each.cut_at(each.size // 2)]
+)
+def test_it_shows_what_ffmpeg_makes_of_the_same_bytes(sliced, damage):
+    received = [
+        damage(each) if isinstance(each, vtools.Packet) and each.sequence in (6, 37) else each
+        for each in sliced
+    ]
+    video = vtools.decode(received, "ffmpeg")
+    assert (
+        raw_bytes(video) == ffmpeg_decode(annexb_of(received)) != ffmpeg_decode(annexb_of(sliced))
+    )
+    keys = "conceal", "pictures_damaged", "pictures_lost", "macroblocks_concealed"
+    assert [video.report[key] for key in keys] == ["ffmpeg", 2, 0, None]
+
+
+@pytest.mark.parametrize("lost", [{5}, {3, 4}, {0}, {8}, set(range(2, 14)), {23}])
+def test_frames_keep_their_places(sliced, lost):
+    numbers = [number_of(frame) for frame in vtools.decode(without(sliced, lost), "ffmpeg")]
+    sound = [frame for frame in range(24) if all(frame // 8 != each // 8 for each in lost)]
+    assert len(numbers) == 24
+    assert [numbers[frame] for frame in sound] == sound
+
+
+def test_a_stream_of_which_nothing_arrived_is_grey(sliced):
+    frames = list(vtools.decode(without(sliced, range(24)), "ffmpeg"))
+    assert len(frames) == 24 and set(raw_bytes(frames)) == {128}
+
+
+@pytest.mark.parametrize("options", [{"width": 51, "height": 35}, {"gop": 4}])
+def test_our_own_streams_come_out_the_same(options):
+    stream = ours(**options)
+    assert raw_bytes(vtools.decode(stream, "ffmpeg")) == raw_bytes(vtools.decode(stream))
+
+
+def test_of_a_layered_stream_it_decodes_the_base(caplog):
+    stream = ours(fgs=1)
+    base = vtools.extract_layers(stream, vtools.ExtractOptions(quality=0))
+    assert raw_bytes(vtools.decode(stream, "ffmpeg")) == raw_bytes(vtools.decode(base))
+    assert "only the base layer is H.264" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("options", "asked", "message"),
+    [
+        ({"fmo": "dispersed"}, {}, "cannot decode slice groups"),
+        ({"codec": "mctf"}, {}, "cannot decode mctf"),
+        ({}, {"show_loss": True}, "leave out --show-loss"),
+        ({}, {"search_range": 4}, "ffmpeg has no search range"),
+    ],
+)
+def test_what_it_cannot_do_is_refused(options, asked, message):
+    with pytest.raises(vtools.VtoolsError, match=message):
+        list(vtools.decode(ours(**options), "ffmpeg", **asked))
+
+
+def test_a_marked_stream_goes_to_ffmpeg_unless_a_method_is_named(sliced, caplog):
+    marked = [replace(sliced[0], parameters={"unsupported": "10-bit samples"}), *sliced[1:]]
+    video = vtools.decode(marked)
+    assert [number_of(frame) for frame in video] == list(range(24))
+    assert video.report["conceal"] == "ffmpeg" and "concealment is FFmpeg's" in caplog.text
+    with pytest.raises(vtools.OptionError, match=r"10-bit samples.*--conceal=blend cannot apply"):
+        vtools.decode(marked, "blend")
+
+
+def test_frames_come_before_the_input_ends_and_closing_ends_ffmpeg(sliced):
+    def endless():
+        yield sliced[0]
+        for start in range(0, 24_000, 24):
+            for each in sliced[1:-1]:
+                if isinstance(each, vtools.Gop):
+                    each = replace(each, first_frame=start + each.first_frame)
+                yield replace(each, frame=start + each.frame) if hasattr(each, "frame") else each
+        pytest.fail("all of the input was read")
+
+    before = psutil.Process().children()
+    frames = vtools.decode(endless(), "ffmpeg").frames
+    assert [number_of(next(frames)) for _ in range(30)] == [*range(24), *range(6)]
+    frames.close()
+    assert psutil.Process().children() == before
+
+
+def test_the_command(sliced, tmp_path):
+    vtools.write_stream(without(sliced, {5}), tmp_path / "lossy.vts")
+    arguments = "lossy.vts --conceal=ffmpeg -o out.yuv --report report.json"
+    summary = run("vt-decode", *arguments.split(), cwd=tmp_path).stderr
+    assert "24 frames of 96x64, decoded by FFmpeg, 1 picture marked as damaged" in summary
+    assert json.loads((tmp_path / "report.json").read_text())["pictures_lost"] == 1

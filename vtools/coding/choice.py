@@ -1,0 +1,34 @@
+"""Which decoder a stream gets. It is FFmpeg's only on request, or with a note."""
+
+import logging
+
+from vtools.coding.table import FFMPEG_DECODER, codec_of
+from vtools.conceal import Concealer
+from vtools.conceal.table import FFMPEG, Unnamed
+from vtools.container.records import Header
+from vtools.errors import OptionError
+
+_LOG = logging.getLogger(__name__)
+
+
+def choose_decoder(header: Header, concealer: Concealer, show_loss: bool) -> tuple[str, Concealer]:
+    """The decoder as the table names it, and the concealment that will be in force."""
+    own = codec_of(header).decoder
+    if own != FFMPEG_DECODER and concealer.name != FFMPEG:
+        return own, concealer
+    if own != FFMPEG_DECODER and header.codec != "h264":
+        raise OptionError(f"FFmpeg cannot decode {header.codec}; leave out --conceal={FFMPEG}")
+    if show_loss:
+        raise OptionError(
+            "FFmpeg decodes this stream, and does not tell what it conceals; leave out --show-loss"
+        )
+    if concealer.name != FFMPEG:
+        _announce(header, concealer.name)
+    return FFMPEG_DECODER, Concealer(FFMPEG)
+
+
+def _announce(header: Header, method: str) -> None:
+    cause = f"this H.264 uses {header.parameters['unsupported']}, which only FFmpeg decodes for us"
+    if not isinstance(method, Unnamed):
+        raise OptionError(f"{cause}, so --conceal={method} cannot apply; leave it out")
+    _LOG.warning(f"{cause}; the concealment is FFmpeg's too")

@@ -1,0 +1,1 @@
+"""Other people's encoders and FFmpeg's decoders, to compare with. docs/peers.md describes them."""

@@ -1,0 +1,138 @@
+"""ffmpeg as a filter: bytes go in as the caller has them, and packets come out with their times.
+
+It may open nothing but its pipes. Should the caller be killed, they close, and ffmpeg ends too.
+"""
+
+import subprocess
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, suppress
+from io import BufferedReader
+from queue import Empty, Queue, SimpleQueue
+from tempfile import TemporaryFile
+from threading import Thread
+from typing import IO, NamedTuple, cast
+
+from vtools.errors import DataError
+
+# Two muxers take turns on one pipe: for each packet, a line that describes it and then its bytes.
+_OUTPUT = "-f", "tee", "[f=framecrc:flush_packets=1]pipe:1|[f=data:flush_packets=1]pipe:1"
+_WAITING_PACKETS = 2
+_LONGEST_LOG = 1 << 16
+
+
+class Emitted(NamedTuple):
+    """A coded picture or a raw frame."""
+
+    pts: int
+    key: bool
+    data: bytes
+
+
+def program() -> str:
+    import imageio_ffmpeg
+
+    try:
+        return str(imageio_ffmpeg.get_ffmpeg_exe())
+    except RuntimeError:
+        raise DataError(
+            "this needs ffmpeg, which was not found; "
+            "install version 6 or later, or set IMAGEIO_FFMPEG_EXE to its path"
+        ) from None
+
+
+class FfmpegFilter:
+    """A thread serves each pipe, so that neither blocks the other. Both are daemons: a caller that
+    drops an unfinished stream must still be able to exit."""
+
+    def __init__(self, reading: Sequence[str], writing: Sequence[str], log: str = "error") -> None:
+        """The options for the input and for the output, and the level of what `messages` gives."""
+        command = [program(), "-nostdin", "-hide_banner", "-nostats", "-loglevel", log]
+        command += [*reading, "-nofind_stream_info", "-protocol_whitelist", "pipe", "-i", "pipe:0"]
+        command += ["-map", "0:v", "-fps_mode", "passthrough", *writing, *_OUTPUT]
+        self.size = (0, 0)
+        """The width and height of the output, once any has come."""
+        self._inbox: SimpleQueue[bytes | None] = SimpleQueue()
+        self._events: Queue[Emitted | str] = Queue(_WAITING_PACKETS)
+        self._ended = False
+        self._stack = ExitStack()
+        self._log = self._stack.enter_context(TemporaryFile("a+b"))  # noqa: SIM115 (see close)
+        pipe = subprocess.PIPE
+        self._process = self._stack.enter_context(
+            subprocess.Popen(command, bufsize=0, stdin=pipe, stdout=pipe, stderr=self._log)
+        )
+        self._threads = [Thread(target=work, daemon=True) for work in (self._write, self._read)]
+        for thread in self._threads:
+            thread.start()
+
+    def send(self, data: bytes) -> Iterator[Emitted]:
+        """Write to ffmpeg, and give what comes out in the meantime."""
+        self._inbox.put(data)
+        while (event := self._next_event()) != "written":
+            if isinstance(event, Emitted):
+                yield event
+
+    def receive(self, seconds: float) -> Emitted | None:
+        """The next packet, if it comes within this time."""
+        with suppress(Empty):
+            if not self._ended and isinstance(event := self._next_event(seconds), Emitted):
+                return event
+        return None
+
+    def finish(self) -> Iterator[Emitted]:
+        """End the input, and give the rest of the output."""
+        self._inbox.put(None)
+        while not self._ended:
+            if isinstance(event := self._next_event(), Emitted):
+                yield event
+
+    @property
+    def status(self) -> int | None:
+        """ffmpeg's exit status, once its output has ended."""
+        return self._process.wait() if self._ended else None
+
+    def messages(self) -> list[str]:
+        """The start of the log, for people to read."""
+        self._log.seek(0)
+        return self._log.read(_LONGEST_LOG).decode(errors="replace").splitlines()
+
+    def close(self) -> None:
+        self._process.kill()
+        self._inbox.put(None)
+        for thread in self._threads:
+            while thread.is_alive():
+                with suppress(Empty):
+                    self._events.get_nowait()
+                thread.join(0.001)
+        self._stack.close()
+
+    def _next_event(self, seconds: float | None = None) -> Emitted | str:
+        event = self._events.get(timeout=seconds)
+        self._ended |= event == "ended"
+        return event
+
+    def _write(self) -> None:
+        with cast(IO[bytes], self._process.stdin) as pipe:
+            for data in iter(self._inbox.get, None):
+                with suppress(OSError):  # ffmpeg has gone, and its status will say so
+                    rest = memoryview(data)
+                    while rest:
+                        rest = rest[pipe.write(rest) :]
+                self._events.put("written")
+
+    def _read(self) -> None:
+        try:
+            for packet in self._packets(BufferedReader(self._process.stdout)):  # type: ignore
+                self._events.put(packet)
+        finally:
+            self._events.put("ended")
+
+    def _packets(self, output: IO[bytes]) -> Iterator[Emitted]:
+        for line in output:
+            if line.startswith(b"#dimensions"):
+                width, height = map(int, line.split()[-1].split(b"x"))
+                self.size = width, height
+            elif not line.startswith(b"#") and line.endswith(b"\n"):
+                _stream, _dts, pts, _duration, size, _checksum, *more = line.split(b",")
+                flags = next((int(each[3:], 16) for each in more if each[:3] == b" F="), 1)
+                if len(data := output.read(int(size))) == int(size):
+                    yield Emitted(int(pts), bool(flags & 1), data)
