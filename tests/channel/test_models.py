@@ -112,7 +112,9 @@ def test_patterns_in_both_conventions(caplog):
     assert "--lost-char 0" in caplog.text
 
 
-@pytest.mark.parametrize(("saved", "why"), [(b" \n", "no pattern"), (b"01\n02", "'2' in line 2")])
+@pytest.mark.parametrize(
+    ("saved", "why"), [(b" \n", "no pattern"), (b"01\n02", "line 2 .* has '2'")]
+)
 def test_bad_patterns(saved, why):
     with pytest.raises(DataError, match=why):
         PatternLoss.read(io.BytesIO(saved))

@@ -127,13 +127,16 @@ def y4m(rng):
 
 def bandwidth(rng):
     texts = "0 90\n0.1 20\n0.2 40\n", "time_ms;Mbit/s\n0;0,5\n100;0,02\n", "1\n5\n5\n90\n200\n"
+    texts += ("date,time,mode,DL kbps\n1/5/2024,11:59:59 PM,M,90\n1/5/2024,11:59:59.2 PM,G,20\n",)
+    texts += ("2024-05-01T12:00:00+02:00 9 k\n2024-05-01T12:00:00.1+02:00 1.5 M\n",)
     options = ExtractOptions(bandwidth=io.BytesIO(damaged_text(rng.choice(texts), rng)))
     written(vtools.extract_layers(STREAMS["scalable"], options))
 
 
 def trace(rng):
     if rng.random() < 0.5:
-        options = {"pattern": io.BytesIO(damaged_text("0 0 1 0\n0100\n", rng))}
+        texts = "0 0 1 0\n0100\n", "# 1 = lost\n[0, 1.0, true]\n", "seq,lost\n0,0\n1,1\n2,0\n"
+        options = {"pattern": io.BytesIO(damaged_text(rng.choice(texts), rng))}
     else:
         options = {"bit_trace": io.BytesIO(damaged_bytes(bytes(200), rng)), "bearer": 64000}
     written(vtools.send(STREAMS["fmo"], ChannelOptions(offset=rng.randrange(3), **options)))

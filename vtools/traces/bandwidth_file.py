@@ -1,196 +1,113 @@
 """Bandwidth files: tables of time and rate as people save them, and Mahimahi traces."""
 
-import csv
+import logging
 import re
-from collections.abc import Iterable
-from itertools import pairwise
-from typing import NamedTuple
+from decimal import Decimal
+from itertools import accumulate, pairwise
+from statistics import median
 
 from vtools.errors import DataError
 from vtools.files import Location, input_name, read_text
 from vtools.traces.bandwidth import Bandwidth
-from vtools.traces.cells import BadLineError
+from vtools.traces.cells import BadLineError, naming, read_sheet, split_comment, words_of
+from vtools.traces.columns import Column, is_value, names_a_rate, names_a_time, time_and_rate
 from vtools.traces.mahimahi import parse_mahimahi
+from vtools.traces.quantities import RATE, TIME, decimal_point, parse_quantity, rate_unit, time_unit
+from vtools.traces.timestamps import is_timestamp, parse_timestamps
 
-_CELL = re.compile(r"([-+]?[.,]?\d[\d.,'’\s]*?(?:e[-+]?\d{1,2})?)\s*([a-z][a-z/]*)?", re.I)
-_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])|//|^\s*%")  # a spreadsheet's #REF! is none
-_WORD = r"[a-zA-Z]+(?:/[a-zA-Z]+)?"
-_CLOCK = re.compile(r"(?:(\d+):)?(\d+):(\d\d(?:[.,]\d+)?)")
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*")
-_RATE_UNIT = re.compile(r"([kmg]?)(b|bits?|bytes?)(?:ps|/s|/sec)|([kmg])(?:bits?)?", re.I)
-_PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
-_TIME_UNITS = {
-    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
-    **dict.fromkeys(("ms", "msec", "millis", "milliseconds"), 1e-3),
-    **dict.fromkeys(("min", "minutes"), 60.0),
-}
-_TIME_WORDS = {"t", "time", "timestamp", "start", *_TIME_UNITS} - {"min"}
-_RATE_WORDS = {"rate", "bitrate", "bandwidth", "bw", "throughput", "capacity", "budget"}
-_EPOCH = 1e9  # a first time beyond this many seconds is a date, and stands for the start
+_log = logging.getLogger(__name__)
 
-
-class _Row(NamedTuple):
-    line: int
-    cells: list[str]
+_UNIX_TIME = 10**9  # September 2001, in seconds
+_LATE_START = 60  # seconds
+_KBIT, _MBIT = Decimal(10**3), Decimal(10**6)
+# Medians of bare rates, between which nobody would doubt that they are in kbit/s.
+_TOO_SLOW_FOR_VIDEO, _SLOW, _FAST = 10, 50, 100_000
 
 
 def read_bandwidth(source: Location) -> Bandwidth:
     """Read lines of `seconds kbit/s`, or a Mahimahi trace, which comes as a `MahimahiTrace`."""
-    lines = [
-        line if line.isdigit() else _uncommented(line) for line in read_text(source).split("\n")
-    ]
-    try:
-        if any(lines) and all(map(str.isalnum, filter(None, lines))):
-            return parse_mahimahi(lines)
-        titles, rows = _titles_and_data(_split(lines))
-        if not rows:
-            name = input_name(source)
+    name, text = input_name(source), read_text(source)
+    lines = [line if line.isdigit() else _uncommented(line) for line in text.split("\n")]
+    with naming(source):
+        if any(bare := list(map(str.strip, lines))) and "".join(bare).isalnum():
+            return parse_mahimahi(bare)
+        if not (sheet := read_sheet(lines, is_value)).rows:
             raise DataError(f"{name} holds no bandwidth; write lines of `seconds kbit/s`")
-        return _table(titles, rows)
-    except BadLineError as error:
-        line, problem = error.args
-        raise DataError(f"line {line} of {input_name(source)} {problem}") from None
+        time, rate = time_and_rate(sheet)
+        point = decimal_point(c for _, c in (*time.cells, *rate.cells) if not is_timestamp(c))
+        times, rates = _times(time, point), _rates(rate, point, name)
+        _check_order(time, times)
+    if times[0] > max(_LATE_START, times[-1] - times[0]):
+        _log.warning(
+            f"{name} starts at {times[0]:,g} s, so its first rate holds until then; "
+            "if that is its beginning, count its times from 0"
+        )
+    return Bandwidth(zip(times, rates, strict=True))
 
 
 def _uncommented(line: str) -> str:
     """A comment that names a time and a rate is a header, as numpy and gnuplot have it."""
-    text, *comment = _COMMENT.split(line, maxsplit=1)
-    if comment and not text.strip() and not re.search(r"\d", comment[0]):
-        words = re.findall(_WORD, comment[0].lower())
-        if len(words) <= 4 and _TIME_WORDS.intersection(words) and _names_a_rate(words):
-            text = comment[0]
-    return text.strip()
+    text, comment = split_comment(line)
+    if text or re.search(r"\d", comment):
+        return text
+    words = words_of(comment)
+    timed = any(names_a_time([word]) and word != "min" for word in words)
+    return comment if len(words) <= 6 and timed and names_a_rate(words) else ""
 
 
-def _titles_and_data(rows: list[_Row]) -> tuple[list[str], list[_Row]]:
-    """The header's cells and the rows after it, without the columns that are empty."""
-    used = {i for row in rows for i, cell in enumerate(row.cells) if cell}
-    rows = [_Row(line, [x for i, x in enumerate(cells) if i in used]) for line, cells in rows]
-    first = next((i for i, row in enumerate(rows) if _holds_data(row)), len(rows))
-    return rows[first - 1].cells if first else [], rows[first:]
+def _times(column: Column, point: str | None) -> list[float]:
+    if is_timestamp(column.cells[0][1]):
+        return parse_timestamps(column.cells)
+    read = [parse_quantity(line, cell, point, TIME) for line, cell in column.cells]
+    usual = next(filter(None, map(time_unit, column.words)), None) or _unix_unit(read[0].value)
+    times = [value * (unit or usual) for value, unit in read]
+    if {word.lower() for word in column.words if not time_unit(word)} == {"duration"}:
+        times = [Decimal(0), *accumulate(times[:-1])]
+    origin = times[0] if read[0].value > _UNIX_TIME else 0
+    return [float(time - origin) for time in times]
 
 
-def _holds_data(row: _Row) -> bool:
-    return any(_CELL.fullmatch(cell) or _CLOCK.fullmatch(cell) for cell in row.cells)
+def _unix_unit(first: Decimal) -> Decimal:
+    """Seconds, unless the first time is a date in milliseconds or in a smaller unit."""
+    unit = Decimal(1)
+    while first * unit > 100 * _UNIX_TIME:
+        unit /= 1000
+    return unit
 
 
-def _split(lines: list[str]) -> list[_Row]:
-    """The cells of each line that has any. The last such line shows the separator."""
-    last = next((line for line in reversed(lines) if re.search(r"\d", line)), "")
-    last = re.sub(r'"[^"]*"', "0", last)
-    separator = next((mark for mark in ";\t|" if mark in last), None)
-    if separator is None:  # in `0,5 300` the comma is a decimal one, and in `0, 300` it is not
-        spaced = re.search(r"[\da-z]\s+[\d.]", last, re.I) and not re.search(r",\s|\s,", last)
-        separator = "," if "," in last and not spaced else " "
-    rows = []
-    for number, line in enumerate(lines, 1):
-        if separator in " \t":  # people mix the two
-            line = re.sub(r"(?<=\d)\s+(?=[a-zA-Z])", "", line)
-        if separator == " " or (separator == "\t" and "\t" not in line):
-            cells = [cell.strip('"') for cell in re.split(r"\s+(?![(\[])", line)]
-        else:
-            cells = next(csv.reader([line[:4096]], delimiter=separator, skipinitialspace=True), [])
-        cells = [cell.strip() for cell in cells]
-        while cells and not cells[-1]:
-            cells.pop()
-        if cells:
-            rows.append(_Row(number, cells))
-    return rows
-
-
-def _table(titles: list[str], rows: list[_Row]) -> Bandwidth:
-    words = [re.findall(_WORD, title) for title in titles]
-    if len(words) != max(len(rows[0].cells), 2):  # a title for the whole table, or one with spaces
-        words = [[word for title in words for word in title]] * 2
-    time_column, rate_column = _columns(words, rows[0])
-    time_unit = next(filter(None, map(_time_unit, words[time_column])), 1.0)
-    rate_unit = next(filter(None, map(_rate_unit, words[rate_column])), 1e3)
-    for line, cells in rows:
-        if len(cells) <= max(time_column, rate_column) or len(cells) > len(words):
-            raise BadLineError(line, "is not a time and a rate; write it as `2.5 300`")
-    point = _decimal_point([row.cells[i] for row in rows for i in (time_column, rate_column)])
-    steps = [
-        (
-            _seconds(line, cells[time_column], point, time_unit),
-            _quantity(line, cells[rate_column], point, rate_unit, is_time=False),
-        )
-        for line, cells in rows
-    ]
-    for row, (before, after) in zip(rows[1:], pairwise(steps), strict=True):
-        if after[0] < before[0]:
-            raise BadLineError(
-                row.line, "goes back in time; give the time at which each rate starts"
-            )
-    origin = steps[0][0] if steps[0][0] > _EPOCH else 0
-    return Bandwidth((time - origin, rate) for time, rate in steps)
-
-
-def _columns(words: list[list[str]], first: _Row) -> tuple[int, int]:
-    """Where the time and the rate are: as the header says, or else in that order."""
-    names = [{word.lower() for word in title} for title in words]
-    rates = [i for i, name in enumerate(names) if _names_a_rate(name)]
-    times = [i for i, name in enumerate(names) if name & _TIME_WORDS and i not in rates]
-    if len(times) == len(rates) == 1:
-        return times[0], rates[0]
-    if len(first.cells) > 2:
+def _rates(column: Column, point: str | None, name: str) -> list[float]:
+    read = [parse_quantity(line, cell, point, RATE) for line, cell in column.cells]
+    usual = next(filter(None, map(rate_unit, sorted(column.words, key=len, reverse=True))), None)
+    if usual is None and {"bytes", "bits"} & {word.lower() for word in column.words}:
         raise BadLineError(
-            first.line,
-            f"has {len(first.cells)} columns; keep two, or head them `seconds` and `kbps`",
+            column.cells[0][0], "has an amount of data; give a rate, and head it `kbps` or `B/s`"
         )
-    return 0, 1
+    usual = usual or _unnamed_unit([value for value, unit in read if value and not unit], name)
+    return [float(value * (unit or usual)) for value, unit in read]
 
 
-def _names_a_rate(words: Iterable[str]) -> bool:
-    return any(word in _RATE_WORDS or _rate_unit(word) for word in words)
-
-
-def _time_unit(word: str) -> float | None:
-    return _TIME_UNITS.get(word.lower())
-
-
-def _rate_unit(word: str) -> float | None:
-    if not (match := _RATE_UNIT.fullmatch(word)):
-        return None
-    in_bytes = (match[2] == "B" and not word.isupper()) or "B/s" in word or "yte" in word.lower()
-    return _PREFIXES[(match[1] or match[3] or "").lower()] * (8 if in_bytes else 1)
-
-
-def _decimal_point(cells: list[str]) -> str | None:
-    """The file's decimal mark, if some number leaves no doubt about it."""
-    for cell in cells:
-        digits = match[1] if (match := _CELL.fullmatch(cell)) else ""
-        if (marks := re.findall("[.,]", digits)) and not _GROUPED.fullmatch(digits):
-            return str(marks[-1])
-    return None
-
-
-def _seconds(line: int, cell: str, point: str | None, unit: float) -> float:
-    if clock := _CLOCK.fullmatch(cell):
-        return int(clock[1] or 0) * 3600 + int(clock[2]) * 60 + float(clock[3].replace(",", "."))
-    return _quantity(line, cell, point, unit, is_time=True)
-
-
-def _quantity(line: int, cell: str, point: str | None, unit: float, *, is_time: bool) -> float:
-    """A number in the column's unit, or in one of its own."""
-    match = _CELL.fullmatch(cell)
-    digits = re.sub(r"['’\s]", "", match[1]) if match else ""
-    scale = (_time_unit if is_time else _rate_unit)(match[2]) if match and match[2] else unit
-    if point is None and digits.count(",") == 1:
-        raise BadLineError(
-            line,
-            f"has {cell}, which may be {digits.replace(',', '')} or {digits.replace(',', '.')}; "
-            "write it as one of those",
+def _unnamed_unit(rates: list[Decimal], name: str) -> Decimal:
+    """kbit/s, unless the rates make sense only in Mbit/s, which Pensieve's traces have."""
+    if not rates:
+        return _KBIT
+    typical, fractional = median(rates), any(rate != int(rate) for rate in rates)
+    if typical < _TOO_SLOW_FOR_VIDEO and fractional:
+        _log.warning(
+            f"{name} names no unit, and its rates are too low for kbit/s, so they are read as "
+            "Mbit/s; head its columns `seconds Mbps` or `seconds kbps` to settle it"
         )
-    point = point or ("," if digits.count(".") > 1 else ".")
-    thousands = "," if point == "." else "."
-    whole, _, fraction = digits.partition(point)
-    if _GROUPED.fullmatch(whole):
-        whole = whole.replace(thousands, "")
-    try:
-        value = float(f"{whole}.{fraction}" if fraction else whole)
-    except ValueError:
-        value = -1
-    if scale is None or not 0 <= value < 1e18:
-        example = "a time; write it as 2.5" if is_time else "a rate; write it in kbit/s, as 300"
-        raise BadLineError(line, f"has {cell[:40]!r}, which is not {example}")
-    return value * scale
+        return _MBIT
+    if typical < (_SLOW if fractional else _TOO_SLOW_FOR_VIDEO) or typical > _FAST:
+        other, title = ("bit/s", "bps") if typical > _FAST else ("Mbit/s", "Mbps")
+        _log.warning(
+            f"{name} names no unit, so its rates are read as kbit/s; "
+            f"if they are {other}, head its columns `seconds {title}`"
+        )
+    return _KBIT
+
+
+def _check_order(column: Column, times: list[float]) -> None:
+    for (line, _), (before, after) in zip(column.cells[1:], pairwise(times), strict=True):
+        if after < before or times[0] == times[-1]:
+            fault = "goes back in time" if after < before else "has the time of the line before"
+            raise BadLineError(line, f"{fault}; give the time at which each rate starts")
