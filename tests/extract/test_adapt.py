@@ -1,6 +1,7 @@
 import json
 import random
 from dataclasses import replace
+from itertools import combinations, groupby
 
 import pytest
 
@@ -8,7 +9,7 @@ from tests.extract.layered import HEADER, chains, layered_stream
 from tests.support.commands import refusal, run
 from tests.support.streams import extracted, packets_of, vts_bytes
 from vtools import Bandwidth, ExtractOptions, Gop, Packet, extract_layers
-from vtools.container.stream import summarise
+from vtools.container.stream import assemble, summarise
 
 
 def adapted(stream, **options):
@@ -115,3 +116,51 @@ def test_a_gop_cut_to_nothing_keeps_its_size():
     stream = layered_stream(gops=6, gop_frames=2, idr_every=6)
     _, rows = adapted(stream, bandwidth=Bandwidth([(0, 1e6), (0.1, 1)]))
     assert (rows[1].kbps, rows[1].spatial, rows[1].fits) == (0, 1, True)
+
+
+def with_heavy_idr_pictures(header=HEADER):
+    """4.8 s. Every sixth GOP has twice the base layer, which is 93.3 kbit/s on the whole."""
+    packets = [
+        replace(p, payload=p.payload * 5) if p.idr and not p.layer.quality else p
+        for p in packets_of(layered_stream(header, gops=24, idr_every=6))
+    ]
+    return list(
+        assemble(header, (list(gop) for _, gop in groupby(packets, lambda p: p.frame // 4)))
+    )
+
+
+def test_a_buffer_carries_idr_pictures_through_a_budget_that_the_stream_meets():
+    stream, options = with_heavy_idr_pictures(), {"bitrate": 100e3, "adapt": "qt"}
+    assert {row.temporal for row in adapted(stream, **options)[1]} == {0, 2}
+    assert adapted(stream, buffer=0, **options)[1] == adapted(stream, **options)[1]
+    assert {(row.temporal, row.fits) for row in adapted(stream, buffer=0.2, **options)[1]} == {
+        (2, True)
+    }
+    rows = adapted(stream, buffer=0.1, bitrate=100e3, adapt="q")[1]
+    assert [row.first_frame for row in rows if not row.fits] == [0]  # the others have savings
+
+
+def test_a_buffer_evens_out_the_quality_and_wastes_nothing():
+    rows = adapted(with_heavy_idr_pictures(), bitrate=160e3, buffer=1)[1]
+    assert max(row.quality for row in rows) - min(row.quality for row in rows) < 0.35
+    assert 158 < sum(row.kbps for row in rows) / len(rows) <= 160
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_no_gop_arrives_later_than_the_buffer_allows(seed):
+    rng = random.Random(seed)
+    bandwidth = Bandwidth([(0.4 * step, rng.uniform(60e3, 300e3)) for step in range(12)])
+    buffer = rng.choice([0.1, 0.3, 1])
+    rows = adapted(with_heavy_idr_pictures(), bandwidth=bandwidth, buffer=buffer)[1]
+    assert all(row.fits for row in rows)
+    for first, last in combinations(range(len(rows) + 1), 2):
+        start, end = max(0.2 * first - buffer, 0), 0.2 * last + buffer
+        sent = sum(200 * row.kbps for row in rows[first:last])
+        assert sent <= bandwidth.mean(start, end) * (end - start) + 1
+
+
+def test_the_buffer_on_the_command_line():
+    stream = vts_bytes(with_heavy_idr_pictures())
+    done = run("vt-extract", "--bitrate", "100k", "--adapt", "q", "--buffer", "1s", input=stream)
+    assert "every GOP fits" in done.stderr
+    assert "add --bitrate" in refusal("vt-extract", "--buffer", "1s", input=stream, status=2)

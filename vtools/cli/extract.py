@@ -8,7 +8,16 @@ import click
 from vtools.cli.base import Summary, tool
 from vtools.cli.input_options import CaptureOptions, capture_options
 from vtools.cli.messages import stream_progress
-from vtools.cli.options import FPS, INPUT, RATE, SIZE, input_argument, option, output_option
+from vtools.cli.options import (
+    DURATION,
+    FPS,
+    INPUT,
+    RATE,
+    SIZE,
+    input_argument,
+    option,
+    output_option,
+)
 from vtools.container.records import Record
 from vtools.container.stats import StreamStats, measure
 from vtools.errors import OptionError
@@ -50,6 +59,7 @@ _ROW = "{:>5}  {:>7}  {:>8}  {:>7}  {:>9}  {:>8}  {:>10}\n"
     "FILE",
     "Cut each GOP to a rate that changes: lines of `seconds kbit/s`, or a Mahimahi trace.",
 )
+@option("--buffer", DURATION, None, "Let a GOP borrow or save this much of the budget: 500ms, 2s.")
 @option(
     "--adapt",
     ADAPTATIONS,

@@ -24,6 +24,8 @@ class ExtractOptions(Checked):
     bitrate: Annotated[float | None, POSITIVE] = None
     """In bit/s."""
     bandwidth: Location | Bandwidth | None = None
+    buffer: Annotated[float | None, Within(0, 86400)] = None
+    """In seconds."""
     adapt: Annotated[str | None, ADAPTATIONS] = None
     min_fps: Annotated[float | Fraction | None, POSITIVE] = None
     max_size: tuple[int, int] | None = None
@@ -32,7 +34,8 @@ class ExtractOptions(Checked):
         super().__post_init__()
         if self.bitrate is not None and self.bandwidth is not None:
             raise OptionError("--bitrate and --bandwidth both set the budget; give one of them")
-        for flag, value in (("--adapt", self.adapt), ("--min-fps", self.min_fps)):
+        given = {"--buffer": self.buffer, "--adapt": self.adapt, "--min-fps": self.min_fps}
+        for flag, value in given.items():
             if value is not None and not self.has_budget:
                 raise OptionError(f"{flag} says how to meet a budget; add --bitrate or --bandwidth")
 

@@ -62,7 +62,7 @@ def extract_layers(
     gops = _at_quality(quality, hold_gops(rest))
     if bandwidth is not None:
         freedom = _freedom(header, top_layer(header, history), options)
-        gops = Adapter(header, bandwidth, freedom, on_gop).adapt(gops)
+        gops = Adapter(header, bandwidth, options.buffer or 0, freedom, on_gop).adapt(gops)
     yield from release_gops(gops)
 
 
@@ -102,6 +102,7 @@ def _budget_options(options: ExtractOptions, bandwidth: Bandwidth | None) -> dic
     given = {
         "bitrate": options.bitrate,
         "bandwidth_steps": None if options.bitrate else len(bandwidth.steps),
+        "buffer": options.buffer and float(options.buffer),
         "adapt": options.adapt or "qts",
         "min_fps": options.min_fps and float(options.min_fps),
     }
