@@ -79,7 +79,6 @@ def test_of_a_layered_stream_it_decodes_the_base(caplog):
     ("options", "asked", "message"),
     [
         ({"fmo": "dispersed"}, {}, "cannot decode slice groups"),
-        ({"codec": "mctf"}, {}, "cannot decode mctf"),
         ({}, {"show_loss": True}, "leave out --show-loss"),
         ({}, {"search_range": 4}, "ffmpeg has no search range"),
     ],
@@ -87,6 +86,11 @@ def test_of_a_layered_stream_it_decodes_the_base(caplog):
 def test_what_it_cannot_do_is_refused(options, asked, message):
     with pytest.raises(vtools.VtoolsError, match=message):
         list(vtools.decode(ours(**options), "ffmpeg", **asked))
+
+
+def test_wavelets_are_refused():
+    with pytest.raises(vtools.OptionError, match="FFmpeg cannot decode mctf"):
+        vtools.decode([vtools.Header(vtools.VideoFormat(16, 16), "mctf")], "ffmpeg")
 
 
 def test_a_marked_stream_goes_to_ffmpeg_unless_a_method_is_named(sliced, caplog):

@@ -51,6 +51,7 @@ def _count(name: str, help: str, default: int | None = None) -> Decorator:
     vt-encode clip.mp4 --gop 16 --idr-period 48 --spatial-layers 2 --fgs 2 --qp 36 -o clip.vts
     vt-encode clip.mp4 --codec mctf --target-psnr 38 --gop 32 -o clip.vts
     vt-encode clip.mp4 --bitrate 24k --snr-layer mrf --enh-qp 34 -o clip.vts
+    vt-encode clip.mp4 --codec x265 --crf 28 --codec-option tune=psnr -o clip.vts
     vt-encode phone.mp4 --copy -o phone.vts
     """,
 )
@@ -63,7 +64,10 @@ def _count(name: str, help: str, default: int | None = None) -> Decorator:
     "--codec",
     type=click.Choice(codec_names()),
     default=coding.EncodeOptions.codec,
-    help="H.264, the default, or the scalable wavelet codec.",
+    help="Our H.264, the default; our scalable wavelet codec; or a peer's encoder, through ffmpeg.",
+)
+@option(
+    "--codec-option", str, "KEY=VALUE", "An option of the peer's own. Repeatable.", multiple=True
 )
 @option(
     "--profile",

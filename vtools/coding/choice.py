@@ -28,6 +28,12 @@ def choose_decoder(header: Header, concealer: Concealer, show_loss: bool) -> tup
 
 
 def _announce(header: Header, method: str) -> None:
+    if header.codec != "h264":
+        _LOG.log(
+            logging.INFO if isinstance(method, Unnamed) else logging.WARNING,
+            f"{header.codec} is decoded by FFmpeg, with its concealment in place of {method}",
+        )
+        return
     cause = f"this H.264 uses {header.parameters['unsupported']}, which only FFmpeg decodes for us"
     if not isinstance(method, Unnamed):
         raise OptionError(f"{cause}, so --conceal={method} cannot apply; leave it out")

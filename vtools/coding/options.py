@@ -1,5 +1,6 @@
 """How a clip is to be encoded. It needs no numpy, so a command can check its options at once."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Annotated, Any
 
@@ -38,7 +39,7 @@ class EncodeOptions(Checked):
     profile: Annotated[str | None, PROFILES] = None
     preset: Annotated[str, PRESETS] = "medium"
     qp: _Qp = None
-    crf: Annotated[float | None, Within(0, 51)] = None
+    crf: float | None = None
     bitrate: Annotated[float | None, POSITIVE] = None
     """In bit/s."""
     max_bitrate: Annotated[float | None, POSITIVE] = None
@@ -68,30 +69,33 @@ class EncodeOptions(Checked):
     enh_qp: _Qp = None
     spatial_layers: Annotated[int, Within(1, 3)] = 1
     fgs: Annotated[int, Within(0, 3)] = 0
+    codec_option: Sequence[str] = ()
+    """`KEY=VALUE` for a peer's encoder."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check("--codec", self.codec, Annotated[str, tuple(codec_names())])
+        check("--crf", self.crf, Annotated[float | None, Within(0, self.kind.coarsest_crf)])
         if self.gop not in GOP_SIZES:
             hint = f", or --idr-period {self.gop} for the distance between IDR pictures"
             raise OptionError(
                 f"--gop cannot be {self.gop}; use a power of two from 1 to 32"
                 + (hint if self.gop > 0 else "")
             )
-        for name in self._given:
+        for name in self.given:
             if name not in ("codec", *self.kind.options):
                 raise self.refusal(name)
         self._check_combination()
 
     @property
-    def _given(self) -> list[str]:
+    def given(self) -> list[str]:
         return [field.name for field in fields(self) if getattr(self, field.name) != field.default]
 
     @property
     def kind(self) -> Codec:
         """The row of the codec table that these options ask for."""
         rows = (row for row in CODECS if row.name == self.codec and row.encoder)
-        return next(row for row in rows if not row.chosen_by or {*row.chosen_by} & {*self._given})
+        return next(row for row in rows if not row.chosen_by or {*row.chosen_by} & {*self.given})
 
     def refusal(self, name: str) -> OptionError:
         """The error for an option that this kind of stream does not take."""
@@ -111,13 +115,13 @@ class EncodeOptions(Checked):
         """The options that apply and have a value, as a stream's history records them."""
         if self.codec != "h264":
             values = {name: getattr(self, name) for name in ("codec", *self.kind.options)}
-            return {name: value for name, value in values.items() if value is not None}
-        given, always = self._given, ("codec", "preset", "refs", "gop")
+            return {name: value for name, value in values.items() if value not in (None, ())}
+        given, always = self.given, ("codec", "preset", "refs", "gop")
         values = {name: value for name, value in vars(self).items() if name in (*always, *given)}
         return values if self.bitrate else values | {"qp": self.base_qp}
 
     def _check_combination(self) -> None:
-        aims = [name for name in ("qp", "crf", "target_psnr", "bitrate") if name in self._given]
+        aims = [name for name in ("qp", "crf", "target_psnr", "bitrate") if name in self.given]
         if len(aims) > 1:
             raise OptionError(
                 f"{flag(aims[0])} and {flag(aims[1])} both set the quality; give one of them"

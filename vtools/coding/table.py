@@ -23,6 +23,13 @@ class Codec(NamedTuple):
     """Any of these options asks for this kind. Without any, it is the plain one of its name."""
     fits: Callable[[Header], object] = lambda header: True
     """Whether a stream of this name is of this kind."""
+    stream: str = ""
+    """The codec in the stream's header, where `name` is that of one encoder among many."""
+    coarsest_crf: int = 51
+
+    @property
+    def stream_name(self) -> str:
+        return self.stream or self.name
 
 
 FFMPEG_DECODER = "vtools.peers.decoder:FfmpegDecoder"
@@ -33,6 +40,15 @@ _H264 = (
 )
 _FMO = "fmo", "slice_groups"
 _RATE = "crf", "max_bitrate", "buffer", "low_delay"
+
+_PEER = "preset", "bitrate", "idr_period", *_RATE, "codec_option"
+
+
+def _peer(name: str, stream: str, *options: str, coarsest_crf: int = 51) -> Codec:
+    encoder, limit = "vtools.peers.encoder:PeerEncoder", f"--codec {name} is another's encoder"
+    row = Codec(name, encoder, FFMPEG_DECODER, (*_PEER, *options), limit)
+    return row._replace(stream=stream, coarsest_crf=coarsest_crf)
+
 
 CODECS = [  # the first row that fits is taken
     Codec(
@@ -87,6 +103,11 @@ CODECS = [  # the first row that fits is taken
         ("preset", "target_psnr", "bitrate", "gop", "temporal_filter", "slice_bytes"),
         "--codec mctf is not H.264",
     ),
+    # The rows above decode x264's streams, as they do any H.264.
+    _peer("x264", "h264", "qp", "constrained_intra", "profile", "slice_bytes", "slice_mbs"),
+    _peer("x265", "hevc", "qp", "constrained_intra"),
+    _peer("vp9", "vp9", coarsest_crf=63),
+    _peer("av1", "av1", coarsest_crf=63),
 ]
 
 
@@ -96,7 +117,7 @@ def codec_names() -> list[str]:
 
 def codec_of(header: Header) -> Codec:
     for codec in CODECS:
-        if codec.name == header.codec and codec.fits(header):
+        if codec.stream_name == header.codec and codec.fits(header):
             return codec
     raise DataError(f"the stream's codec, {header.codec}, is unknown; upgrade vtools")
 

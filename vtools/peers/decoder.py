@@ -32,10 +32,16 @@ _ANY_VIDEO = VideoFormat(0, 0, Fraction(1))  # the size is in the stream, and a 
 _READING = (
     *("-f", "ivf", "-fflags", "+noparse+nofillin", "-copyts", "-noautorotate"),
     *("-threads", "1"),  # with more, what is concealed depends on their timing
-    *("-flags", "+unaligned+output_corrupt", "-flags2", "+showall", "-err_detect", "ignore_err"),
-    *("-strict", "strict"),  # or H.264 drops a picture whenever it finds deeper reordering
-    *("-max_error_rate", "1"),
+    *("-flags", "+unaligned", "-max_error_rate", "1"),
 )
+# Each format's decoder and settings are those that did best after losses (docs/peers.md).
+_DECODERS = {
+    # Unless it is strict, it drops a picture whenever it finds deeper reordering.
+    "h264": ("-c:v", "h264", "-flags2", "+showall", "-strict", "strict"),
+    "hevc": ("-c:v", "hevc"),
+    "vp9": ("-c:v", "vp9"),
+    "av1": ("-c:v", "libaom-av1"),
+}
 _WRITING = (
     *("-vf", "format=yuv420p|yuvj420p", *EXACT_SCALING, "-c:v", "rawvideo", "-threads", "1"),
     *("-enc_time_base", "1", "-bsf:v", "setts=pts=PTS:dts=N"),
@@ -85,7 +91,7 @@ class FfmpegDecoder(Decoder):
             if picture := self._format.joined(unit.records):
                 data = ivf_frame(picture, _ORIGIN + unit.frame)
                 if self._ffmpeg is None:
-                    reading = *_READING, "-c:v", self._format.decoder
+                    reading = *_READING, *_DECODERS[self.header.codec]
                     self._ffmpeg = FfmpegFilter(reading, _WRITING)
                     data = self._format.ivf_header(_ANY_VIDEO) + data
                 yield from self._pictures(self._ffmpeg, self._ffmpeg.send(data))

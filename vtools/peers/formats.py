@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from vtools.container.records import Packet, ParameterSet, Unit
-from vtools.h264.syntax.nal import START_CODE
+from vtools.h264.syntax.nal import START_CODE, nal_unit_type
 from vtools.video.format import VideoFormat
 
 _IVF_HEADER = struct.Struct("<4s2H4s2H4I")
@@ -19,23 +19,25 @@ _IVF_FRAME = struct.Struct("<IQ")
 class CodedFormat(NamedTuple):
     title: str
     fourcc: bytes
-    decoder: str
-    """FFmpeg's name for it."""
-    is_slice: Callable[[bytes], bool] | None = None
-    """Tells the NAL units apart, in a format that has them."""
+    nal_type: Callable[[bytes], int] | None = None
+    """Reads a NAL unit's type, in a format that has such units."""
+    slice_types: range = range(0)
+    key_types: range = range(0)
 
     def units(self, picture: bytes, frame: int, key: bool) -> list[Unit]:
-        if self.is_slice is None:
+        if self.nal_type is None:
             return [Packet(frame, picture, idr=key)]
         nal_units = filter(None, (each.rstrip(b"\0") for each in picture.split(START_CODE)[1:]))
         return [
-            Packet(frame, nal, idr=key) if self.is_slice(nal) else ParameterSet(nal)
+            Packet(frame, nal, idr=self.nal_type(nal) in self.key_types)
+            if self.nal_type(nal) in self.slice_types
+            else ParameterSet(nal)
             for nal in nal_units
         ]
 
     def joined(self, units: Iterable[Unit]) -> bytes:
         """The bytes of a picture that arrived."""
-        lead = START_CODE if self.is_slice else b""
+        lead = START_CODE if self.nal_type else b""
         return b"".join(lead + unit.payload for unit in units if unit.payload)
 
     def ivf_header(self, video: VideoFormat) -> bytes:
@@ -45,13 +47,34 @@ class CodedFormat(NamedTuple):
         return _IVF_HEADER.pack(b"DKIF", 0, _IVF_HEADER.size, self.fourcc, *fields, 0, 0)
 
 
+class GopCollector:
+    """Groups pictures into the shortest runs in decoding order that are also runs on display."""
+
+    def __init__(self, format: CodedFormat) -> None:
+        self._format = format
+        self._units: list[Unit] = []
+        self._pictures = self._end = 0
+
+    def add(self, picture: bytes, frame: int, key: bool) -> list[Unit]:
+        """The GOP that this picture completes, if it does."""
+        self._units += self._format.units(picture, frame, key)
+        self._pictures, self._end = self._pictures + 1, max(self._end, frame + 1)
+        reorders = self._format.nal_type is not None
+        return [] if reorders and self._pictures < self._end else self.flush()
+
+    def flush(self) -> list[Unit]:
+        units, self._units = self._units, []
+        return units
+
+
 def ivf_frame(picture: bytes, time: int) -> bytes:
     return _IVF_FRAME.pack(len(picture), time) + picture
 
 
 FORMATS = {  # under their names in a stream's header
-    "h264": CodedFormat("H.264", b"H264", "h264", lambda nal: 1 <= nal[0] & 31 <= 5),
-    "hevc": CodedFormat("HEVC", b"HEVC", "hevc", lambda nal: nal[0] >> 1 < 32),  # H.265, table 7-1
-    "vp9": CodedFormat("VP9", b"VP90", "vp9"),
-    "av1": CodedFormat("AV1", b"AV01", "libdav1d"),
+    "h264": CodedFormat("H.264", b"H264", nal_unit_type, range(1, 6), range(5, 6)),
+    # H.265, table 7-1. Its key frames are the intra random access points.
+    "hevc": CodedFormat("HEVC", b"HEVC", lambda nal: nal[0] >> 1, range(32), range(16, 24)),
+    "vp9": CodedFormat("VP9", b"VP90"),
+    "av1": CodedFormat("AV1", b"AV01"),
 }

@@ -40,6 +40,13 @@ def program() -> str:
         ) from None
 
 
+def ask(question: str) -> str:
+    """What ffmpeg prints for an option such as `-version`."""
+    command = [program(), "-hide_banner", question]
+    answer = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True)
+    return answer.stdout.decode(errors="replace")
+
+
 class FfmpegFilter:
     """A thread serves each pipe, so that neither blocks the other. Both are daemons: a caller that
     drops an unfinished stream must still be able to exit."""

@@ -1,0 +1,133 @@
+"""x264, x265, libvpx and libaom as encoders of the table."""
+
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+from dataclasses import replace
+
+import numpy as np
+
+from vtools.codec import Encoder, EncoderConfig
+from vtools.container.records import End, Record, Unit
+from vtools.errors import DataError, OptionError
+from vtools.limits import check_codable
+from vtools.peers.formats import FORMATS, GopCollector
+from vtools.peers.process import Emitted, FfmpegFilter, ask
+from vtools.peers.settings import PEERS, arguments_for, own_settings, settings_for
+from vtools.video.frame import Frame
+
+_PATIENCE = 10.0  # seconds; a --codec-option may make even a low-delay encoder hold frames back
+_PREFIXES = re.compile(r"^(\[[^]]*\] *|x26\d \[\w+\]: *)+")
+
+
+class PeerEncoder(Encoder):
+    def __init__(self, config: EncoderConfig) -> None:
+        super().__init__(config)
+        if self.recon:
+            raise OptionError(
+                f"--codec {self.options.codec} does not give its reconstruction; "
+                "leave out --recon, and decode the stream"
+            )
+        check_codable(self.video.width, self.video.height)
+        self._peer = PEERS[self.options.codec]
+        self._arguments = arguments_for(self._peer, settings_for(self._peer, self.options))
+        self.header = replace(self.header, codec=self.options.kind.stream_name)
+        self._format = FORMATS[self.header.codec]
+        self._gops = GopCollector(self._format)
+        # H.264 and HEVC have no odd sizes in 4:2:0. Our decoders crop what is added here.
+        width, height = self.video.width, self.video.height
+        self._padding = (height % 2, width % 2) if self._format.nal_type else (0, 0)
+        self._ffmpeg: FfmpegFilter | None = None
+        self._frames, self._prompt = 0, self.options.low_delay
+        self._rehearse()
+
+    def flush(self) -> list[Record]:
+        return [*super().flush()[:-1], End(self._frames)]  # the last may have been dropped
+
+    def close(self) -> None:
+        if self._ffmpeg:
+            self._ffmpeg.close()
+
+    def _code(self, *views: Frame) -> Iterator[list[Unit]]:
+        ffmpeg = self._ffmpeg = self._ffmpeg or self._start()
+        self._frames += 1
+        output = list(ffmpeg.send(self._packed(*views)))
+        if self._prompt and not output:
+            output = list(filter(None, [ffmpeg.receive(_PATIENCE)]))
+            self._prompt = bool(output)
+        return self._collect(ffmpeg, output)
+
+    def _drain(self) -> Iterator[list[Unit]]:
+        if self._ffmpeg:
+            yield from self._collect(self._ffmpeg, self._ffmpeg.finish())
+        yield self._gops.flush()
+
+    def _collect(self, ffmpeg: FfmpegFilter, output: Iterable[Emitted]) -> Iterator[list[Unit]]:
+        for frame, key, picture in output:
+            if gop := self._gops.add(picture, frame, key):
+                yield gop
+        if ffmpeg.status:
+            raise DataError(f"{self._peer.library} failed ({_reason(ffmpeg)}); check its options")
+
+    def _start(self, log: str = "error") -> FfmpegFilter:
+        video, (rows, columns) = self.video, self._padding
+        reading = ["-f", "rawvideo", "-pixel_format", "yuv420p", "-framerate", str(video.fps)]
+        reading += "-video_size", f"{video.width + columns}x{video.height + rows}"
+        reading += "-chroma_sample_location", "left"  # as in our Y4M
+        filters = "setparams=range=pc" if video.full_range else "null"
+        if video.aspect:
+            filters += f",setsar={video.aspect}:max=65535"
+        writing = ["-vf", filters, "-enc_time_base", str(1 / video.fps), *self._arguments]
+        return FfmpegFilter(reading, writing, log)
+
+    def _packed(self, frame: Frame) -> bytes:
+        rows, columns = self._padding
+        luma = np.pad(frame.y, ((0, rows), (0, columns)), "edge") if rows or columns else frame.y
+        return b"".join(plane.tobytes() for plane in (luma, frame.u, frame.v))
+
+    def _rehearse(self) -> None:
+        """Code one grey frame: to refuse options before any output, and to learn the version."""
+        grey = Frame(*(np.full(shape, 128, np.uint8) for shape in self.video.plane_shapes))
+        with closing(self._start("level+info")) as ffmpeg:
+            output = [*ffmpeg.send(self._packed(grey)), *ffmpeg.finish()]
+            self._check_rehearsal(ffmpeg)
+            said = "\n".join(
+                [*ffmpeg.messages(), *(each.data.decode("latin-1") for each in output)]
+            )
+        version = re.search(self._peer.version, said)
+        self.in_force |= {
+            "encoder": self._peer.library,
+            "encoder_version": version and version[1],
+            "ffmpeg_version": ask("-version").split()[2],
+            "ffmpeg_arguments": self._arguments,
+        }
+
+    def _check_rehearsal(self, ffmpeg: FfmpegFilter) -> None:
+        library = self._peer.library
+        if ffmpeg.status and library not in ask("-encoders").split():
+            raise DataError(
+                f"this ffmpeg lacks {library}; set IMAGEIO_FFMPEG_EXE to one that has that encoder"
+            )
+        # At a key or value that x264 or x265 rejects, ffmpeg only warns, and goes on without it.
+        for key in own_settings(self.options):
+            if complaint := next((each for each in _complaints(ffmpeg) if _names(each, key)), None):
+                raise OptionError(
+                    f"{library} refuses --codec-option {key} ({complaint}); correct it"
+                )
+        if ffmpeg.status:
+            raise OptionError(
+                f"{library} refuses these options or this size ({_reason(ffmpeg)}); change them"
+            )
+
+
+def _complaints(ffmpeg: FfmpegFilter) -> list[str]:
+    lines = (line for line in ffmpeg.messages() if "[info]" not in line)
+    return [text for line in lines if (text := _PREFIXES.sub("", line).strip(" ."))]
+
+
+def _names(complaint: str, key: str) -> bool:
+    return bool(re.search(rf"(?i)(option|value for):? '?{re.escape(key)}(?![\w-])", complaint))
+
+
+def _reason(ffmpeg: FfmpegFilter) -> str:
+    return next(iter(_complaints(ffmpeg)), f"exit status {ffmpeg.status}")
