@@ -62,6 +62,15 @@ def test_it_gives_the_frames_and_the_rate_of_ffmpeg_alone(codec, tmp_path):
     assert sorted(each.frame for each in packets(stream) if each.idr) == [0, 8, 16]
 
 
+@pytest.mark.parametrize(("codec", "name"), [("x265", "a.265"), ("vp9", "a.ivf"), ("av1", "a.ivf")])
+def test_a_stream_is_written_for_other_tools(codec, name, tmp_path):
+    vtools.write_stream(stream_of(codec), tmp_path / name)
+    frames = ffmpeg("-i", tmp_path / name, "-f", "rawvideo", "-")
+    assert frames == raw_bytes(vtools.decode(stream_of(codec)))
+    with pytest.raises(vtools.OptionError, match="this stream is h264"):
+        vtools.write_stream(stream_of("x264"), tmp_path / name)
+
+
 @every_peer
 def test_the_history_names_the_encoder(codec):
     options = stream_of(codec)[1].options

@@ -71,7 +71,7 @@ _ROW = "{:>5}  {:>7}  {:>8}  {:>7}  {:>9}  {:>8}  {:>10}\n"
     "--format",
     click.Choice(list(WRITERS)),
     None,
-    "All but vts hold only the H.264 that arrived.  [default: by -o x.264, x.rtp or x.pcap]",
+    "All but vts hold only the base layer's bytes that arrived.  [default: by -o's extension]",
 )
 @capture_options
 def main(

@@ -16,8 +16,10 @@ from vtools.h264.syntax.nal import START_CODE
 _FORMATS = dict.fromkeys((".264", ".h264", ".avc", ".jsv", ".26l"), "annexb") | {
     ".rtp": "rtp",
     ".pcap": "pcap",
+    **dict.fromkeys((".265", ".h265", ".hevc"), "hevc"),
+    ".ivf": "ivf",
 }
-_OTHER_EXTENSIONS = (".mp4", ".mkv", ".mov", ".ts", ".pcapng", ".y4m", ".yuv")
+_OTHER_EXTENSIONS = (".mp4", ".mkv", ".mov", ".webm", ".ts", ".pcapng", ".y4m", ".yuv")
 _LONG_START_CODE = b"\0" + START_CODE
 
 
@@ -25,8 +27,8 @@ _LONG_START_CODE = b"\0" + START_CODE
 def write_stream(records: Records, target: Location, format: str | None = None) -> int:
     """Write a stream to a path, an open file or `-`, and return its size in bytes.
 
-    `format` is "vts", "annexb", "rtp" or "pcap". By default a name such as x.264 decides, and
-    all else is .vts. A file appears whole or not at all.
+    `format` is "vts", "annexb", "rtp" or "pcap", or for a peer's stream "hevc" or "ivf". By default
+    a name such as x.264 decides, and all else is .vts. A file appears whole or not at all.
     """
     format = format or format_for(target)
     if format not in WRITERS:
@@ -74,4 +76,17 @@ def _write_pcap(records: Iterable[Record], file: BinaryIO) -> int:
     return write_pcap(records, file)
 
 
+def _write_hevc(records: Iterable[Record], file: BinaryIO) -> int:
+    from vtools.peers.save import write_hevc
+
+    return write_hevc(records, file)
+
+
+def _write_ivf(records: Iterable[Record], file: BinaryIO) -> int:
+    from vtools.peers.save import write_ivf
+
+    return write_ivf(records, file)
+
+
 WRITERS = {"vts": write_vts, "annexb": _write_annexb, "rtp": _write_rtp_dump, "pcap": _write_pcap}
+WRITERS |= {"hevc": _write_hevc, "ivf": _write_ivf}
