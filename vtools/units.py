@@ -35,6 +35,13 @@ def parse_rate(text: str) -> int:
     raise OptionError(f"{text!r} is not a bit rate; write it as 64k, 1.5M or 64000")
 
 
+def parse_rate_or_name(text: str) -> int | str:
+    """A rate, where the text reads as one, and else the name of a file."""
+    if re.fullmatch(r"[-+.\d\s]+([kmg]?(bps|bit/s|bit)?)", text, re.ASCII | re.IGNORECASE):
+        return parse_rate(text)
+    return text
+
+
 def parse_duration(text: str) -> float:
     """Seconds, from `40ms` or `0.2s`. A bare number could mean either, so it is refused."""
     if match := _match(_NUMBER + r" ?(m?)s", text):

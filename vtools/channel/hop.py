@@ -1,91 +1,113 @@
-"""One packet at a time across a link: what is exposed, what is protected, and what arrives."""
+"""One datagram at a time across the path: the bottleneck, the loss model, and the delay."""
 
-import logging
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable
+from random import Random
+from typing import NamedTuple
 
+from vtools.channel.bottleneck import Bottleneck
+from vtools.channel.clock import NEVER, nanoseconds
+from vtools.channel.datagrams import RtpDatagram
 from vtools.channel.links import Link
-from vtools.channel.options import SELECTIONS, ChannelOptions
-from vtools.container.records import Layer, Packet
-from vtools.units import format_frames
+from vtools.channel.options import ChannelOptions
+from vtools.channel.terms import Terms
 
-_LOG = logging.getLogger(__name__)
+FATES = DELIVERED, LATE, DROPPED, LOST = "delivered", "late", "dropped", "lost"
+
+
+class Copy(NamedTuple):
+    """One sending of a datagram, and what became of it."""
+
+    datagram: RtpDatagram
+    resent: bool
+    size: int
+    """With its headers and the parity of --fec."""
+    sent: int
+    waited: int
+    """In the queue."""
+    arrived: int
+    fate: str
 
 
 class Hop:
-    """The link carries every packet, be it spared, unexposed, dropped or already lost, so that
-    none of these moves the other losses."""
+    """The link carries every datagram, be it spared, unexposed, struck or already lost, so that
+    none of these moves the other losses. Datagrams arrive in the order in which they are sent."""
 
-    def __init__(self, link: Link, options: ChannelOptions) -> None:
-        self._link, self._options = link, options
+    def __init__(
+        self, link: Link, bottleneck: Bottleneck | None, options: ChannelOptions, random: Random
+    ) -> None:
+        self.link, self.bottleneck, self._random = link, bottleneck, random
+        self._header, self._timed = options.header_bytes, options.timed
+        self._delay, self._jitter = nanoseconds(options.delay), nanoseconds(options.jitter)
         self._code = None
         if options.fec:
             from vtools.channel.byte_fec import ByteCode
 
             self._code = ByteCode(*options.fec)
-        self._frame = self._newest_frame = -1
-        self._first_frame: int | None = None
-        self._layer: Layer | None = None
-        self._layers: set[Layer] = set()
-        self._dropped = self.exposed = self.protected = False
-        """What applied to the last packet sent."""
-        self.parity_bytes = self.packets_recovered = 0
+        self._latest_arrival = 0
+        self.watchers: list[Callable[[Copy], None]] = []
+        """Each hears of every copy as it is sent."""
+        self.fates = Counter(dict.fromkeys(FATES, 0))
+        self.wire_bytes = self.parity_bytes = self.restored = 0
 
-    def send(self, packet: Packet) -> Packet:
-        """The packet as it arrives."""
-        if packet.frame != self._frame or packet.layer != self._layer:
-            self._turn_to(packet.frame, packet.layer)
-        payload = packet.payload
-        if payload is None:
-            self._carry(packet.lost_size, False)
-            return packet
-        errors = self._carry(len(payload), self.protected)
-        if not self.exposed:
-            return packet
-        if errors is None or self._dropped:
-            return packet.as_lost()
+    def send(self, datagram: RtpDatagram, now: int, resent: bool = False) -> int:
+        """Send a copy, and return when it arrives. `now` never goes back."""
+        terms, data, left = datagram.terms, datagram.data, now
+        size = self.weigh(data, datagram.size, terms)
+        if self.bottleneck:
+            left = self.bottleneck.admit(size, now, terms.exposed)
+        if left == NEVER:
+            arrival, fate = NEVER, DROPPED
+        elif (received := self.cross(data, size, terms, left, resent)) is None:
+            arrival, fate = NEVER, LOST
+        else:
+            arrival = self._propagate(left) if self._timed else now
+            fate = DELIVERED if arrival <= terms.due else LATE
+            if datagram.arrived == NEVER:
+                datagram.arrived = arrival
+                if received is not data:
+                    datagram.data, datagram.repaired = received, True
+                if datagram.block:
+                    self.restored += datagram.block.count_arrival(arrival)
+        self.fates[fate] += 1
+        for watch in self.watchers:
+            waited = self.bottleneck.wait if self.bottleneck and left != NEVER else 0
+            watch(Copy(datagram, resent, size, now, waited, arrival, fate))
+        return arrival
+
+    def weigh(self, data: bytes | None, size: int, terms: Terms) -> int:
+        """Count a datagram as sent, and return its size on the wire."""
+        if self._code and terms.protected and data is not None:
+            parity = self._code.parity_size(size)
+            self.parity_bytes += parity
+            size += parity
+        size += self._header
+        self.wire_bytes += size
+        return size
+
+    def cross(
+        self, data: bytes | None, size: int, terms: Terms, now: int, resent: bool = False
+    ) -> bytes | None:
+        """What the loss model leaves: the same object, what --fec has decoded, or nothing."""
+        errors = self.link.carry(size, now)
+        if not terms.exposed:
+            return data
+        if errors is None or (terms.struck and not resent):
+            return None
         if not errors:
-            return packet
-        if self._code and self.protected and (repaired := self._code.receive(payload, errors)):
-            self.packets_recovered += 1
-            return packet.with_payload(repaired)
-        return packet.as_lost()
+            return data
+        if data and self._code and terms.protected and errors[0] >= self._header:
+            # Where an earlier channel has cut it short, zeros stand for the rest.
+            sent = data.ljust(self._code.data_size(size - self._header), b"\0")
+            decoded = self._code.receive(sent, [place - self._header for place in errors])
+            return decoded and decoded[: len(data)]
+        return None
 
-    def send_parity(self, size: int, payload: bytes | None, exposed: bool) -> bytes | None:
-        """A parity packet as it arrives. One that nobody will read needs only its size."""
-        self.parity_bytes += size
-        errors = self._carry(size, True)
-        if payload is None or not exposed:
-            return payload
-        if errors and self._code:
-            return self._code.receive(payload, errors)
-        return None if errors is None or errors else payload
-
-    def _carry(self, size: int, protected: bool) -> Sequence[int] | None:
-        parity = self._code.parity_size(size) if self._code and protected else 0
-        self.parity_bytes += parity
-        # In decoding order, a picture cannot be coded before those that precede it are taken.
-        return self._link.carry(size + parity, self._newest_frame)
-
-    def _turn_to(self, frame: int, layer: Layer) -> None:
-        options = self._options
-        if self._first_frame is None:
-            self._first_frame = frame
-        self._frame, self._layer = frame, layer
-        self._newest_frame = max(self._newest_frame, frame)
-        self._layers.add(layer)
-        self._dropped = any(frame in frames for frames in options.dropped)
-        spared = options.spare_first and frame == self._first_frame and not self._dropped
-        self.exposed = SELECTIONS[options.only or "all"](layer) and not spared
-        self.protected = SELECTIONS[options.protect or "all"](layer)
-
-    def warn_of_idle_options(self) -> None:
-        """Name the options that the stream, which has now passed, gave nothing to act on."""
-        options, last = self._options, self._newest_frame
-        if beyond := [frames for frames in options.dropped if frames[-1] > last]:
-            _LOG.warning(
-                f"--drop-frames {format_frames(beyond)} reaches past the last frame, {last}; "
-                "frames count from 0"
-            )
-        for flag, name in (("--only", options.only), ("--protect", options.protect)):
-            if name and not any(map(SELECTIONS[name], self._layers)):
-                _LOG.warning(f"{flag} {name} selects no packet; vt-info lists the stream's layers")
+    def _propagate(self, left: int) -> int:
+        if self.link.busy_until > left:
+            left = self.link.busy_until
+        if not self._jitter:
+            return left + self._delay
+        delay = self._delay + int((2 * self._random.random() - 1) * self._jitter)
+        self._latest_arrival = max(self._latest_arrival, left + max(delay, 0))
+        return self._latest_arrival

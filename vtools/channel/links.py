@@ -8,10 +8,13 @@ INTACT = ()
 
 
 class Link(Protocol):
-    def carry(self, size: int, frame: int) -> Sequence[int] | None:
+    busy_until: int
+    """When the latest packet has crossed. It stays 0 on a link that takes no time."""
+
+    def carry(self, size: int, now: int) -> Sequence[int] | None:
         """The places of the byte errors in the next packet, or None if it is lost whole.
 
-        It has `size` bytes, and exists once picture `frame` has been taken.
+        It has `size` bytes with its headers, and comes at the time `now`.
         """
 
     def finish(self, seconds: float) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -48,6 +51,7 @@ class _RunLink:
     """Follows endless runs of (lost, length)."""
 
     unit: str
+    busy_until = 0
 
     def __init__(self, runs: Iterator[tuple[bool, int]], figures: dict[str, Any]) -> None:
         self._runs, self._figures = runs, figures
@@ -63,7 +67,7 @@ class PacketLink(_RunLink):
 
     unit = "packet"
 
-    def carry(self, size: int, frame: int) -> Sequence[int] | None:
+    def carry(self, size: int, now: int) -> Sequence[int] | None:
         while not self._left:
             self._lost, self._left = next(self._runs)
         self._left -= 1
@@ -76,7 +80,7 @@ class ByteLink(_RunLink):
 
     unit = "byte"
 
-    def carry(self, size: int, frame: int) -> Sequence[int]:
+    def carry(self, size: int, now: int) -> Sequence[int]:
         errors: list[int] = []
         place = 0
         while place < size:

@@ -2,19 +2,24 @@
 
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 from vtools.channel.fading import PRESETS
 from vtools.channel.traces import BLOCK_BYTES
-from vtools.checks import Checked, Probability, Within, check, flag
+from vtools.checks import POSITIVE, Checked, Probability, Within, check, flag
 from vtools.container.records import Layer
 from vtools.errors import OptionError
 from vtools.files import Location
-from vtools.units import format_frames, parse_probability
+from vtools.traces.bandwidth import Bandwidth
+from vtools.units import format_frames, parse_duration, parse_probability
 
 SEED_BITS = 64
+RTP_OVERHEAD = 40  # the headers of IPv4, UDP and RTP
+RADIO_OVERHEAD = 5  # those compressed to 3 bytes, 1 of PDCP header, and 1 of length
 SELECTIONS: dict[str, Callable[[Layer], bool]] = {
     "all": lambda layer: True,
     "base": lambda layer: layer.is_base,
@@ -25,16 +30,20 @@ SELECTIONS: dict[str, Callable[[Layer], bool]] = {
 
 BYTE_MODELS = ("symbol_error", "symbol_gilbert")
 RANDOM_MODELS = ("loss", "gilbert", *BYTE_MODELS, "wcdma")
+_RADIO_MODELS = ("wcdma", "bit_trace")
+_CLOCK = ("delay", "jitter", "capacity", "deadline")
+_CODES = ("fec", "packet_fec", "frame_fec")
 _MODELS = (*RANDOM_MODELS, "bit_trace", "pattern")
 _NEEDS = {
     "burst": ("loss", "symbol_error"),
     "lost_char": ("pattern", "save_pattern"),
     "offset": ("pattern", "wcdma", "bit_trace"),
     "bearer": ("bit_trace",),
-    "packet_overhead": ("wcdma", "bit_trace"),
-    "block_overhead": ("wcdma", "bit_trace"),
-    "protect": ("fec", "packet_fec"),
+    "block_overhead": _RADIO_MODELS,
+    "protect": _CODES,
+    "queue": ("capacity",),
 }
+_Seconds = Annotated[float | None, Within(0, 86_400)]
 _Selection = Annotated[str | None, tuple(SELECTIONS)]
 
 
@@ -64,10 +73,24 @@ class ChannelOptions(Checked):
     spare_first: bool = False
     seed: Annotated[int, Within(0, (1 << SEED_BITS) - 1)] = 0
     save_pattern: Location | None = None
+    mtu: Annotated[int | None, Within(3, 65_495)] = None
+    """The largest RTP payload, in bytes."""
+    frame_fec: Probability | None = None
+    delay: _Seconds = None
+    jitter: _Seconds = None
+    capacity: Annotated[float | Bandwidth | Location | None, Within(1, POSITIVE.most)] = None
+    """In bit/s, or over time."""
+    queue: Annotated[float | None, Within(0, 1 << 40)] = None
+    """A float is in seconds, and an int in bytes."""
+    deadline: _Seconds = None
+    nack: bool = False
+    log: Location | None = None
 
     def __post_init__(self) -> None:
         if self.lost_char is not None:  # TOML gives a number
             object.__setattr__(self, "lost_char", str(self.lost_char))
+        if hasattr(self.queue, "item"):  # the check would make a float of numpy's integer
+            object.__setattr__(self, "queue", cast(Any, self.queue).item())
         super().__post_init__()
         for name in self._given("fec", "packet_fec"):
             _check_code(flag(name), getattr(self, name))
@@ -77,6 +100,7 @@ class ChannelOptions(Checked):
                     f"{flag(name)} takes two to four chances; write p,r[,bad_loss[,good_loss]]"
                 )
         self._check_combination()
+        self._check_datagrams()
 
     def _check_combination(self) -> None:
         if len(models := self._given(*_MODELS)) > 1:
@@ -90,10 +114,23 @@ class ChannelOptions(Checked):
                     f"{flag(name)} applies only to {' or '.join(map(flag, needed))}; "
                     f"add that, or leave {flag(name)} out"
                 )
-        if self.only and not (self.model or self.dropped):
+        if self.only and not self.can_lose:
             raise OptionError("--only chooses what can be lost; add a model such as --loss")
         if self.spare_first and any(0 in frames for frames in self.dropped):
             raise OptionError("frame 0 cannot be both spared and dropped; leave out one of the two")
+
+    def _check_datagrams(self) -> None:
+        if self.packet_fec and self.frame_fec:
+            raise OptionError("--packet-fec and --frame-fec are two ways to form blocks; give one")
+        if self.nack and self.deadline is None:
+            raise OptionError("--nack asks again until a picture is due; add --deadline")
+        if isinstance(self.queue, int) and self.queue < (
+            size := (self.mtu or 0) + self.header_bytes
+        ):
+            raise OptionError(
+                f"a queue of {self.queue} bytes cannot hold one datagram; "
+                f"give at least {size} bytes, or a time such as 200ms"
+            )
 
     def _given(self, *names: str) -> list[str]:
         return [name for name in names if getattr(self, name) is not None]
@@ -102,6 +139,38 @@ class ChannelOptions(Checked):
     def model(self) -> str | None:
         """The name of the option that gives the loss model."""
         return next(iter(self._given(*_MODELS)), None)
+
+    @cached_property
+    def timed(self) -> bool:
+        """Whether the channel has a clock."""
+        return bool(self._given(*_CLOCK))
+
+    @property
+    def has_fec(self) -> bool:
+        return bool(self.fec or self.packet_fec or self.frame_fec)
+
+    @property
+    def can_lose(self) -> bool:
+        return bool(self.model or self.dropped or self._given("queue", "deadline"))
+
+    @property
+    def by_datagram(self) -> bool:
+        """Whether anything calls for more than one draw for each packet."""
+        return self.timed or bool(self._given("mtu", "packet_fec", "frame_fec", "log"))
+
+    @property
+    def counts_headers(self) -> bool:
+        """Whether they count in the channel's rate. The radio link's own default does not."""
+        return bool(self._given("mtu", "packet_overhead"))
+
+    @property
+    def header_bytes(self) -> int:
+        """What is added to each datagram."""
+        if self.packet_overhead is not None:
+            return self.packet_overhead
+        if self.mtu:
+            return RTP_OVERHEAD
+        return RADIO_OVERHEAD if self.model in _RADIO_MODELS else 0
 
     @cached_property
     def dropped(self) -> list[range]:
@@ -114,7 +183,14 @@ class ChannelOptions(Checked):
         if self.dropped:
             entry["drop_frames"] = format_frames(self.dropped)
         entry |= {name: list(getattr(self, name)) for name in self._given("fec", "packet_fec")}
-        return entry | {name: getattr(self, name) for name in self._given("protect", "only")}
+        if self.counts_headers or self.header_bytes:
+            entry["packet_overhead"] = self.header_bytes
+        if self.queue is not None:
+            entry["queue_bytes" if isinstance(self.queue, int) else "queue_seconds"] = self.queue
+        if self.nack:
+            entry["nack"] = True
+        plain = self._given("protect", "only", "mtu", "frame_fec", "delay", "jitter", "deadline")
+        return entry | {name: getattr(self, name) for name in plain}
 
 
 def _check_code(option: str, code: Sequence[int]) -> None:
@@ -133,6 +209,21 @@ def parse_code(text: str) -> tuple[int, int]:
     if match := re.fullmatch(r"\s*(\d{1,9})\s*,\s*(\d{1,9})\s*", text, re.ASCII):
         return int(match[1]), int(match[2])
     raise OptionError(f"{text!r} is not a code; write it as N,K, such as 50,40")
+
+
+def parse_queue(text: str) -> float:
+    """Seconds as a float, from `200ms`, or bytes as an int, from `30000` or `30kB`."""
+    if match := re.fullmatch(
+        r"\s*(\d{1,12})|(\d{1,6}(?:\.\d{1,6})?) ?([kKM]?)B?\s*", text, re.ASCII
+    ):
+        size = Fraction(match[1] or match[2]) * {"k": 10**3, "K": 10**3, "M": 10**6}.get(
+            match[3], 1
+        )
+        if size.denominator == 1:
+            return int(size)
+    with suppress(OptionError):
+        return parse_duration(text)
+    raise OptionError(f"{text!r} is not a queue's size; write it as 200ms, or in bytes as 30kB")
 
 
 def parse_chances(text: str) -> tuple[float, ...]:

@@ -8,6 +8,7 @@ from random import Random
 from typing import Any
 from zlib import crc32
 
+from vtools.channel.clock import SECOND
 from vtools.channel.fading import PRESETS, synthesise
 from vtools.channel.links import INTACT, Link, Tally
 from vtools.channel.traces import BLOCK_BITS, BLOCK_BYTES, BitTrace
@@ -15,7 +16,6 @@ from vtools.channel.traces import BLOCK_BITS, BLOCK_BYTES, BitTrace
 _LOG = logging.getLogger(__name__)
 
 DEFAULT_BEARER = 64_000
-PACKET_OVERHEAD = 5  # 3 bytes of compressed RTP/UDP/IP header, 1 of PDCP header, 1 of length
 BLOCK_OVERHEAD = 0  # the bearer's rate is taken to be what is left above the block headers
 
 
@@ -25,13 +25,12 @@ class RadioLoss:
     """The name of a preset, or packed bit errors."""
     bearer: int
     offset: int = 0
-    packet_overhead: int = PACKET_OVERHEAD
     block_overhead: int = BLOCK_OVERHEAD
 
     def start(self, random: Random, fps: Fraction) -> Link:
         trace = self.trace
         data = synthesise(PRESETS[trace], random) if isinstance(trace, str) else trace
-        return _RadioLink(self, BitTrace(data, self.offset), fps)
+        return _RadioLink(self, BitTrace(data, self.offset))
 
     def options(self) -> dict[str, Any]:
         source: dict[str, Any]
@@ -45,19 +44,17 @@ class RadioLoss:
 class _RadioLink:
     """Places are counted in the bytes that blocks have room for, from the first block on."""
 
-    def __init__(self, model: RadioLoss, trace: BitTrace, fps: Fraction) -> None:
+    def __init__(self, model: RadioLoss, trace: BitTrace) -> None:
         self._model, self._trace = model, trace
         self._room = BLOCK_BYTES - model.block_overhead
-        self._blocks_a_frame = (Fraction(model.bearer, BLOCK_BITS) / fps).as_integer_ratio()
         self._place = self._offered = self._blocks_used = 0
-        self._longest_delay = 0.0  # in blocks
+        self.busy_until = self._longest_delay = 0
         self._tally = Tally()
 
-    def carry(self, size: int, frame: int) -> Sequence[int] | None:
-        size = max(size + self._model.packet_overhead, 1)
-        blocks, frames = self._blocks_a_frame
-        # A block that has begun to leave cannot take in a picture that comes after its start.
-        start = max(self._place, -(-frame * blocks // frames) * self._room)
+    def carry(self, size: int, now: int) -> Sequence[int] | None:
+        size, bearer = max(size, 1), self._model.bearer
+        # A block that has begun to leave cannot take in a packet that comes after its start.
+        start = max(self._place, -(-now * bearer // (BLOCK_BITS * SECOND)) * self._room)
         self._place = start + size
         self._offered += size
         first, end = start // self._room, -(-self._place // self._room)
@@ -67,13 +64,14 @@ class _RadioLink:
             self._tally.add(spoilt := self._trace.spoils(block))
             lost |= spoilt
         self._blocks_used = end
-        self._longest_delay = max(self._longest_delay, end - frame * blocks / frames)
+        self.busy_until = end * BLOCK_BITS * SECOND // bearer
+        self._longest_delay = max(self._longest_delay, self.busy_until - now)
         return None if lost else INTACT
 
     def finish(self, seconds: float) -> tuple[dict[str, Any], dict[str, Any]]:
         bearer_kbps = self._model.bearer / 1000
         kbps = self._offered / self._room * BLOCK_BITS / 1000 / seconds if seconds else 0.0
-        delay = self._longest_delay * BLOCK_BITS / self._model.bearer
+        delay = self._longest_delay / SECOND
         if kbps > bearer_kbps:
             _LOG.warning(
                 f"the stream needs {kbps:,.1f} kbit/s with its headers and the bearer has "

@@ -9,7 +9,7 @@ from vtools.channel.fading import PRESETS
 from vtools.channel.markov import GilbertElliott
 from vtools.channel.models import ChainLoss, LossModel, PatternLoss, RandomLoss, SymbolErrors
 from vtools.channel.options import BYTE_MODELS, ChannelOptions
-from vtools.channel.radio import BLOCK_OVERHEAD, DEFAULT_BEARER, PACKET_OVERHEAD, RadioLoss
+from vtools.channel.radio import BLOCK_OVERHEAD, DEFAULT_BEARER, RadioLoss
 from vtools.channel.traces import read_trace
 from vtools.channel.transmit import Transmission
 from vtools.checks import checked
@@ -24,7 +24,12 @@ def send(records: Records, options: ChannelOptions | None = None) -> Transmissio
     """The stream as it arrives through the channel that `options` describe."""
     options = options or ChannelOptions()
     model = _model(options)
-    if (options.fec or options.packet_fec) and not (model or options.dropped):
+    _warn_of_futile_options(options)
+    return Transmission(records, model, options)
+
+
+def _warn_of_futile_options(options: ChannelOptions) -> None:
+    if options.has_fec and not options.can_lose:
         _LOG.warning(
             "the FEC only adds to the rate, since nothing is lost here and it does not reach "
             "the next channel; give the loss model to this one"
@@ -34,7 +39,18 @@ def send(records: Records, options: ChannelOptions | None = None) -> Transmissio
             "--fec only adds to the rate, since it corrects bytes and this channel loses whole "
             "packets; use --packet-fec, or --symbol-error"
         )
-    return Transmission(records, model, options)
+    if options.nack and not (options.model or options.dropped or options.capacity):
+        _LOG.warning("--nack has nothing to ask for, since nothing is lost here; add --loss")
+    delay = options.delay or 0
+    if options.deadline is not None and options.deadline < delay:
+        _LOG.warning(
+            "the deadline is shorter than the delay, and counts from the sending; raise it"
+        )
+    elif options.nack and options.deadline is not None and options.deadline < 3 * delay:
+        _LOG.warning(
+            "--nack has no time to act, since a loss, a request and a copy take three times "
+            "--delay; raise --deadline"
+        )
 
 
 def _model(options: ChannelOptions) -> LossModel | None:
@@ -62,14 +78,8 @@ def _raw_chain(name: str, chances: Sequence[float]) -> LossModel:
 
 
 def _radio(trace: str | bytes, bearer: int, options: ChannelOptions) -> LossModel:
-    packet, block = options.packet_overhead, options.block_overhead
-    return RadioLoss(
-        trace,
-        bearer,
-        options.offset or 0,
-        PACKET_OVERHEAD if packet is None else packet,
-        BLOCK_OVERHEAD if block is None else block,
-    )
+    block = BLOCK_OVERHEAD if options.block_overhead is None else options.block_overhead
+    return RadioLoss(trace, bearer, options.offset or 0, block)
 
 
 def _bearer_of(trace: Location) -> int:

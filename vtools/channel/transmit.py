@@ -1,20 +1,33 @@
-"""Sending a stream through a loss model, with its FEC, and counting what arrives."""
+"""Sending a stream through a channel, and counting what arrives."""
 
-from collections.abc import Generator, Iterable, Iterator
+import logging
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import ExitStack
 from dataclasses import replace
 from random import Random
-from typing import Annotated, Any
+from typing import Annotated, Any, BinaryIO
+from zlib import crc32
 
+from vtools.channel.bottleneck import Bottleneck
+from vtools.channel.clock import capture_time
 from vtools.channel.hop import Hop
+from vtools.channel.log import start_log
 from vtools.channel.models import LossModel, RandomLoss
 from vtools.channel.options import SEED_BITS, ChannelOptions
+from vtools.channel.terms import Selector
+from vtools.channel.transport import Transport
 from vtools.checks import Remedy, checked
-from vtools.container.records import End, History, Packet, Record, Records
+from vtools.container.records import End, Header, History, Packet, Record, Records
 from vtools.container.stats import StreamStats
 from vtools.container.stream import split_header, split_history
-from vtools.files import Location, open_output
+from vtools.files import open_output
+from vtools.traces.bandwidth import Bandwidth
+from vtools.traces.bandwidth_file import read_bandwidth
+
+_LOG = logging.getLogger(__name__)
 
 _TOOL = "vt-channel"
+_ETHERNET_MTU = 1500
 
 
 class Transmission:
@@ -24,7 +37,10 @@ class Transmission:
         self, records: Iterable[Record], model: LossModel | None, options: ChannelOptions
     ) -> None:
         self._model, self._options = model, options
+        self._capacity = _read_capacity(options)
         self._stats = StreamStats()
+        self._transport: Transport | None = None
+        self._packets_repaired = 0
         self._records = self._run(records)
         self.report: dict[str, Any] = {}
         """What `vt-channel --report` writes. It is filled in when the end record passes."""
@@ -33,68 +49,140 @@ class Transmission:
         return self._records
 
     def close(self) -> None:
-        """Abandon the rest, and with it a pattern file that is half written."""
+        """Abandon the rest, and with it a pattern or a log that is half written."""
         self._records.close()
 
     def _run(self, records: Iterable[Record]) -> Generator[Record, None, None]:
-        options = self._options
-        arrived = self._stats.watch(self._cross(records))
-        if options.save_pattern is not None:
-            arrived = _saving_pattern(arrived, options.save_pattern, options.lost_char or "1")
-        for record in arrived:
-            if isinstance(record, End):
-                self.report = self._summarise()
-            yield record
+        with ExitStack() as files:
+            pattern, log = (
+                None if name is None else files.enter_context(open_output(name, terminal_ok=True))
+                for name in (self._options.save_pattern, self._options.log)
+            )
+            for record in self._stats.watch(self._cross(records, pattern, log)):
+                if isinstance(record, End):
+                    self.report = self._summarise()
+                yield record
 
-    def _cross(self, records: Iterable[Record]) -> Iterator[Record]:
-        model, options = self._model, self._options
+    def _cross(
+        self, records: Iterable[Record], pattern: BinaryIO | None, log: BinaryIO | None
+    ) -> Iterator[Record]:
         header, rest = split_header(records)
         yield header
         history, rest = split_history(rest)
         yield from history
-        yield History(_TOOL, (model.options() if model else {}) | options.history())
-        # Channels in a row are independent, also where they have the same seed.
-        earlier = sum(entry.tool == _TOOL for entry in history)
-        random = Random(earlier << SEED_BITS | options.seed)
-        self._link = (model or RandomLoss(0)).start(random, header.video.fps)
-        self._hop = hop = Hop(self._link, options)
-        if options.packet_fec:
-            from vtools.channel.packet_fec import send_in_groups
-
-            rest = send_in_groups(rest, hop, *options.packet_fec)
-        else:
-            rest = (hop.send(record) if isinstance(record, Packet) else record for record in rest)
-        for record in rest:
+        yield History(_TOOL, self._history())
+        self._hop = hop = self._make_hop(header, sum(entry.tool == _TOOL for entry in history))
+        if log:
+            hop.watchers.append(start_log(log))
+        selector = Selector(self._options, header)
+        mark = _marker(pattern, self._options.lost_char or "1") if pattern else None
+        for record in self._carry(rest, selector, mark):
             if isinstance(record, End):
-                hop.warn_of_idle_options()
+                selector.warn_of_idle_options()
+                self._earlier_parity = record.parity_bytes
                 record = replace(record, parity_bytes=record.parity_bytes + hop.parity_bytes)
             yield record
 
+    def _history(self) -> dict[str, Any]:
+        entry = (self._model.options() if self._model else {}) | self._options.history()
+        if isinstance(self._options.capacity, int | float):
+            entry["capacity"] = self._options.capacity
+        elif self._capacity:
+            entry["capacity_crc32"] = f"{crc32(repr(self._capacity.steps).encode()):08x}"
+        return entry
+
+    def _make_hop(self, header: Header, earlier_channels: int) -> Hop:
+        """Channels in a row are independent, also where they have the same seed."""
+        options = self._options
+        seed = earlier_channels << SEED_BITS | options.seed
+        link = (self._model or RandomLoss(0)).start(Random(seed), header.video.fps)
+        bottleneck = Bottleneck(self._capacity, options.queue) if self._capacity else None
+        # Jitter draws from a generator of its own, so that it moves no loss.
+        return Hop(link, bottleneck, options, Random(1 << 2 * SEED_BITS | seed))
+
+    def _carry(
+        self, records: Iterator[Record], selector: Selector, mark: Callable[[bool], object] | None
+    ) -> Iterator[Record]:
+        if not self._options.by_datagram:
+            return self._carry_packets(records, selector, mark)
+        self._transport = Transport(self._hop, selector, self._options)
+        self._transport.on_settled = mark
+        return self._transport.carry(records)
+
+    def _carry_packets(
+        self, records: Iterator[Record], selector: Selector, mark: Callable[[bool], object] | None
+    ) -> Iterator[Record]:
+        """The short way, where a packet is a datagram and its fate is known at once."""
+        hop = self._hop
+        for record in records:
+            if isinstance(record, Packet):
+                terms, sent = selector.terms_of(record), record.payload
+                payload = hop.cross(sent, hop.weigh(sent, record.size, terms), terms, terms.ready)
+                if payload is None:
+                    record = record.as_lost()
+                elif payload is not sent:
+                    record = record.with_payload(payload)
+                    self._packets_repaired += 1
+                if mark:
+                    mark(payload is None)
+            yield record
+
     def _summarise(self) -> dict[str, Any]:
-        stats = self._stats
-        model, realised = self._link.finish(stats.seconds)
-        return {
+        stats, transport = self._stats, self._transport
+        model, realised = self._hop.link.finish(stats.seconds)
+        report = {
             "frames": stats.frames,
             "packets": stats.packets,
             "packets_lost": stats.packets_lost,
-            "packets_recovered": self._hop.packets_recovered,
+            "packets_cut": stats.packets_cut,
+            "packets_recovered": transport.packets_recovered
+            if transport
+            else self._packets_repaired,
             "loss_rate": stats.loss_rate,
             "mean_burst": stats.mean_burst,
             "source_kbps": stats.source_kbps,
-            "channel_kbps": stats.kbps,
+            "channel_kbps": self._wire_kbps(),
+        }
+        if transport:
+            report |= transport.figures()
+        if bottleneck := self._hop.bottleneck:
+            report |= bottleneck.figures(capture_time(stats.frames, stats.header.video.fps))
+        self._note_large_packets()
+        return report | {
             "model": model if self._model else None,
             "realised": realised if self._model else None,
             "options": stats.history[-1].options,
         }
 
+    def _wire_kbps(self) -> float:
+        stats, hop, options = self._stats, self._hop, self._options
+        size = hop.wire_bytes + self._earlier_parity
+        size += sum(layer.parameter_bytes for layer in stats.layers.values())
+        if not options.counts_headers:
+            size -= options.header_bytes * (hop.fates.total() or stats.packets)
+        return stats.kbps_of(size)
 
-def _saving_pattern(records: Iterable[Record], target: Location, lost: str) -> Iterator[Record]:
-    marks = (b"0", b"1") if lost == "1" else (b"1", b"0")
-    with open_output(target, terminal_ok=True) as file:
-        for record in records:
-            if isinstance(record, Packet):
-                file.write(marks[record.lost])
-            yield record
+    def _note_large_packets(self) -> None:
+        largest, options = self._stats.largest_packet, self._options
+        if largest > _ETHERNET_MTU and not options.mtu and (self._model or options.capacity):
+            _LOG.info(
+                f"packets of up to {largest:,} bytes crossed in one piece, where a network would "
+                "cut them up; add --mtu 1200, or encode with --slice-bytes"
+            )
+
+
+def _read_capacity(options: ChannelOptions) -> Bandwidth | None:
+    capacity = options.capacity
+    if capacity is None or isinstance(capacity, Bandwidth):
+        return capacity
+    if isinstance(capacity, int | float):
+        return Bandwidth([(0, capacity)])
+    return read_bandwidth(capacity)
+
+
+def _marker(pattern: BinaryIO, lost_char: str) -> Callable[[bool], object]:
+    marks = (b"0", b"1") if lost_char == "1" else (b"1", b"0")
+    return lambda lost: pattern.write(marks[lost])
 
 
 @checked

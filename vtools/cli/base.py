@@ -18,7 +18,7 @@ import click
 
 from vtools import __version__
 from vtools.cli.messages import print_message, showing_notes
-from vtools.cli.options import INPUT, OUTPUT, Command, Decorator
+from vtools.cli.options import INPUT, OUTPUT, Command, Decorator, file_type
 from vtools.errors import OptionError, VtoolsError
 from vtools.files import check_distinct, open_output
 
@@ -117,8 +117,10 @@ class _Tool(click.Command):
             print_message(str(self.name), summary.line)
 
     def _file_names(self, ctx: click.Context, kind: click.Path) -> list[str]:
-        values = (ctx.params.get(str(param.name)) for param in self.params if param.type is kind)
-        return [value for value in values if value is not None]
+        pairs = ((param.type, ctx.params.get(str(param.name))) for param in self.params)
+        return [
+            name for type_, name in pairs if name is not None and file_type(type_, name) is kind
+        ]
 
     def __call__(self, arguments: Sequence[str] | None = None) -> NoReturn:
         """The executable's entry point."""

@@ -36,6 +36,7 @@ class Parsed(click.ParamType[Any]):
 
 
 RATE = Parsed("rate", units.parse_rate)
+RATE_OR_INPUT = Parsed("rate|file", units.parse_rate_or_name)
 DURATION = Parsed("duration", units.parse_duration)
 PROBABILITY = Parsed("p", units.parse_probability)
 SIZE = Parsed("size", units.parse_size)
@@ -72,6 +73,11 @@ def option(name: str, kind: Any, metavar: str | None, help: str, **more: Any) ->
     """An option that takes a value. A tuple is a choice among its items."""
     kind = click.Choice(kind) if isinstance(kind, tuple) else kind
     return click.option(name, type=kind, metavar=metavar, help=help, show_default=True, **more)
+
+
+def file_type(kind: object, value: object) -> object:
+    """An option's type, which for one that takes a rate or a file depends on its parsed value."""
+    return INPUT if kind is RATE_OR_INPUT and isinstance(value, str) else kind
 
 
 def given(name: str) -> bool:

@@ -6,7 +6,7 @@ import shlex
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
-from vtools.cli.options import INPUT
+from vtools.cli.options import INPUT, file_type
 from vtools.errors import DataError
 from vtools.sweep import commands
 from vtools.sweep.clips import MissingClipError, find_video, named_clips
@@ -119,13 +119,13 @@ class _Planner:
         if value is True:
             return Argument(name, None)
         text = str(value)
-        if commands.options(stage)[name].type is INPUT:
+        meaning = commands.parse(stage, name, text)
+        if file_type(commands.options(stage)[name].type, meaning) is INPUT:
             with_clips = stage in ("encode", "psnr")
             file = self._video(text) if with_clips else self._other(text, f"{stage}.{name}")
             return Argument(name, "", file)
         if code := _FUNCTION_IN_FILE.fullmatch(text):
             return Argument(name, code[2] or "", self._other(code[1], f"{stage}.{name}"))
-        meaning = commands.parse(stage, name, text)
         return Argument(name, text, None, meaning if isinstance(meaning, int | float) else None)
 
     def _video(self, name: str) -> File:
