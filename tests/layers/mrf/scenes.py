@@ -57,8 +57,10 @@ class Scene:
         self.corruption.add_picture(corrupted)
 
     def decode(self, base, *payloads):
+        return self.receive(base, *(Packet(0, each) for each in payloads))
+
+    def receive(self, base, *packets):
         picture = self.pictures.start(base)
-        packets = [Packet(0, each) for each in payloads]
         levels = parse_picture(packets, self.mode, self.pictures, self.counts)
         reconstruct_picture(self.pictures.layer, levels)
         picture.extend_borders()

@@ -1,4 +1,7 @@
-"""The parsing of an enhancement picture's packets. A damaged one adds nothing."""
+"""The parsing of an enhancement picture's packets.
+
+A damaged one adds nothing. A cut one adds the macroblocks that end before its gap.
+"""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -26,14 +29,14 @@ class _EnhancementSlice(NamedTuple):
     first_mb: int
     rbsp: bytes
     data_offset: int
+    cut: bool
 
 
 def parse_picture(
     packets: Sequence[Packet], mode: str, pictures: Pictures[Picture], losses: LossAccount
 ) -> Ptr[I16]:
     """Fill the current picture's records, and return its levels."""
-    payloads = [packet.payload for packet in packets if packet.payload is not None]
-    slices = [*_slices_of(payloads, mode)]
+    slices = [*_slices_of(packets, mode)]
     picture, state = pictures.current, EnhancementParser(layer=pictures.layer)
     parser, s = SliceParser(picture, state.slice), state.slice
     s.slice_type = P_SLICE
@@ -42,16 +45,18 @@ def parse_picture(
     if slices:  # where they disagree, the minority's headers are damaged
         [(usual, _)] = Counter(each.header for each in slices).most_common(1)
         pictures.apply(usual)
-    for header, first_mb, rbsp, offset in slices:
-        if header == usual and parser.load(rbsp, offset):
-            sound += parser.attempt(partial(parse_slice, s, first_mb), offset, header.qp)
-    losses.packets_damaged += len(payloads) - sound
+    for header, first_mb, rbsp, offset, cut in slices:
+        if header == usual and parser.load(rbsp, offset, cut):
+            parsed = parser.attempt(partial(parse_slice, s, first_mb), offset, header.qp)
+            sound += parsed and not cut
+    losses.packets_damaged += sum(packet.whole for packet in packets) - sound
     return s.levels
 
 
-def _slices_of(payloads: Sequence[bytes], mode: str) -> Iterator[_EnhancementSlice]:
-    for payload in filter(None, payloads):
-        with suppress(BitstreamError):
-            rbsp = to_rbsp(payload)
-            bits = BitReader(rbsp)
-            yield _EnhancementSlice(*read_header(mode, payload[0], bits), rbsp, bits.position)
+def _slices_of(packets: Sequence[Packet], mode: str) -> Iterator[_EnhancementSlice]:
+    for packet in packets:
+        if payload := packet.payload:
+            with suppress(BitstreamError):
+                bits = BitReader(rbsp := to_rbsp(payload))
+                header, first_mb = read_header(mode, payload[0], bits)
+                yield _EnhancementSlice(header, first_mb, rbsp, bits.position, packet.cut)
