@@ -11,6 +11,8 @@ from tests.support.clips import moving_clip, raw_bytes, y4m_bytes
 from tests.support.commands import refusal, run
 from tests.support.ffmpeg import ffmpeg, x264_encode
 from tests.support.streams import fake_stream, vts_bytes
+from vtools import transmit
+from vtools.quality.marks import marks_of
 
 CLIP = moving_clip(64, 48, 8)
 
@@ -117,3 +119,52 @@ def test_the_plot(folder):
     run("vt-psnr", "source.y4m", "decoded.y4m", "--plot", "plot.svg")
     assert "PSNR (dB)" in (folder / "plot.svg").read_text()
     assert ".png" in refusal("vt-psnr", "source.y4m", "decoded.y4m", "--plot", "p.doc", status=2)
+
+
+@pytest.mark.parametrize("size", [(64, 48), (51, 37)])
+def test_vmaf_equals_ffmpegs_filter_also_from_a_pipe_at_another_frame_rate(folder, size):
+    clip = moving_clip(*size, 8)
+    damaged = [*clip[:3], clip[1], *(f._replace(y=f.y // 16 * 16) for f in clip[4:])]
+    (folder / "a.y4m").write_bytes(y4m_bytes(clip))
+    graph = "libvmaf=log_fmt=json:log_path=vmaf.json"
+    ffmpeg("-i", "-", "-i", "a.y4m", "-lavfi", graph, "-f", "null", "-", input=y4m_bytes(damaged))
+    theirs = json.loads((folder / "vmaf.json").read_text())
+    ours = score("a.y4m", "--vmaf", "--csv", "vmaf.csv", input=y4m_bytes(damaged, fps=7))
+    assert ours["vmaf"] == pytest.approx(theirs["pooled_metrics"]["vmaf"]["mean"], abs=1e-4)
+    expected = [frame["metrics"]["vmaf"] for frame in theirs["frames"]]
+    assert read_table("vmaf.csv")["vmaf"] == pytest.approx(expected, abs=1e-4)
+
+
+def test_an_ffmpeg_without_libvmaf_is_named(tmp_path):
+    program = tmp_path / "ffmpeg"
+    program.write_text("#!/bin/sh\necho \"No such filter: 'libvmaf'\" >&2\nexit 8\n")
+    program.chmod(0o755)
+    env = {"IMAGEIO_FFMPEG_EXE": str(program)}
+    assert "no libvmaf" in refusal(
+        "vt-psnr", "source.y4m", "decoded.y4m", "--vmaf", env=env, status=1
+    )
+
+
+def test_identical_frames_that_carry_the_mean_are_named():
+    decoded = y4m_bytes([*CLIP[:6], CLIP[0], CLIP[1]])
+    done = run("vt-psnr", "source.y4m", "--json", "--csv", "same.csv", input=decoded)
+    result, column = json.loads(done.stdout), read_table("same.csv")["psnr_y"]
+    assert result["frames_identical"] == 6
+    assert result["psnr_y_differing"] == pytest.approx(np.mean(column[6:]))
+    assert result["psnr_y_p5"] == pytest.approx(np.percentile(column, 5))
+    assert f"from {np.mean(column[6:]):.2f} to {np.mean(column):.2f} dB" in done.stderr
+
+
+def test_the_timeline_has_every_measure_and_mark(folder):
+    lossy = list(transmit(fake_stream(frames=8), drop_frames=[2]))
+    assert marks_of(lossy) == ([2], [0], ())
+    (folder / "lossy.vts").write_bytes(vts_bytes(lossy))
+    options = "--ssim", "--vmaf", "--stream", "lossy.vts", "--plot", "timeline.svg"
+    result = score("source.y4m", *options, input=y4m_bytes([CLIP[0], *[CLIP[1]] * 6, CLIP[7]]))
+    assert (result["freezes"], result["frozen_seconds"], result["frozen_frames"]) == (
+        1,
+        0.24,
+        [[1, 6]],
+    )
+    drawn = (folder / "timeline.svg").read_text()
+    assert all(word in drawn for word in ("SSIM", "VMAF", "hit by loss", "IDR picture", "freeze"))

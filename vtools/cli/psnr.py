@@ -1,8 +1,9 @@
 """vt-psnr: score decoded video against its source."""
 
+import logging
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack
-from dataclasses import asdict
+from contextlib import ExitStack, closing
+from dataclasses import asdict, replace
 from typing import Any
 
 import click
@@ -10,24 +11,30 @@ import click
 from vtools.cli.base import Summary, to_json, tool
 from vtools.cli.input_options import ClipOptions, clip_options
 from vtools.cli.messages import progress
-from vtools.cli.options import INPUT, OUTPUT, output_option
+from vtools.cli.options import INPUT, OUTPUT, option, output_option, threads_option
 from vtools.cli.stereo_options import read_view, stereo_options
-from vtools.container.stats import measure
+from vtools.container.stats import StreamStats
 from vtools.files import open_output
 from vtools.foreign.open import read_stream
-from vtools.quality.compare import FrameScore, ScoreSink, compare, summarise
-from vtools.quality.plot import plot_writer
+from vtools.quality.compare import ClipScore, FrameScore, ScoreSink, compare, summarise
+from vtools.quality.marks import Marks, marks_of
+from vtools.quality.plot import FramePlot
 from vtools.quality.table import csv_writer
 from vtools.units import plural
 from vtools.video.read import read_video
 from vtools.video.stereo import VIEWS
+
+_log = logging.getLogger(__name__)
+
+_NOTABLE_LIFT = 0.1  # dB
 
 
 @tool(
     "vt-psnr",
     examples="""
         vt-psnr clip.mp4 decoded.y4m
-        vt-decode received.vts | vt-psnr clip.mp4 --ssim --stream sent.vts --json
+        vt-decode received.vts | vt-psnr clip.mp4 --ssim --vmaf --stream sent.vts --json
+        vt-decode lossy.vts | vt-psnr clip.mp4 --stream lossy.vts --plot timeline.png
         vt-psnr foreman_cif.yuv decoded.yuv --frames 100 --csv frames.csv --plot frames.png
     """,
 )
@@ -36,9 +43,13 @@ from vtools.video.stereo import VIEWS
 @output_option
 @click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 @click.option("--csv", metavar="FILE", type=OUTPUT, help="Write a row for each frame.")
-@click.option("--plot", metavar="FILE", type=OUTPUT, help="Draw PSNR by frame: .png, .svg or .pdf.")
+@click.option(
+    "--plot", metavar="FILE", type=OUTPUT, help="Draw the scores by frame: .png, .svg or .pdf."
+)
 @click.option("--ssim", is_flag=True, help="Measure the SSIM of luma too.")
-@click.option("--stream", metavar="FILE", type=INPUT, help="Add the bit rate of this stream.")
+@click.option("--vmaf", is_flag=True, help="Measure VMAF too, by ffmpeg's libvmaf.")
+@option("--stream", INPUT, "FILE", "Add this stream's bit rate, and mark its losses in the plot.")
+@threads_option
 @clip_options
 @stereo_options
 @click.option("--view", type=click.Choice(VIEWS), help="Of a stereo source: what was decoded.")
@@ -50,6 +61,7 @@ def main(
     csv: str | None,
     plot: str | None,
     ssim: bool,
+    vmaf: bool,
     stream: str | None,
     clip: ClipOptions,
     right: str | None,
@@ -63,17 +75,33 @@ def main(
     """
     with ExitStack() as stack:
         file = stack.enter_context(open_output(output, terminal_ok=True))
-        writers = ((csv_writer, csv), (plot_writer, plot))
-        sinks = [stack.enter_context(writer(name)) for writer, name in writers if name is not None]
+        sinks = [] if csv is None else [stack.enter_context(csv_writer(csv))]
+        if chart := None if plot is None else FramePlot(plot, stack):
+            sinks.append(chart.add)
         source = read_view(reference, clip, right, stereo, view)
-        scores = compare(source, read_video(decoded, like=source.format), ssim=ssim)
-        score = summarise(_copied_to(sinks, progress(scores, source.frame_count)))
+        source = replace(source, frames=progress(source, source.frame_count))
+        scores = compare(source, read_video(decoded, like=source.format), ssim=ssim, vmaf=vmaf)
+        score = summarise(_copied_to(sinks, stack.enter_context(closing(scores))))
         result = {key: value for key, value in asdict(score).items() if value is not None}
         result |= {"width": source.format.width, "height": source.format.height}
+        marks, stats = Marks(), StreamStats()
         if stream is not None:  # read last, since `tee` may have been writing it until now
-            result["kbps"] = measure(read_stream(stream)).kbps
+            marks = marks_of(stats.watch(read_stream(stream)))
+            result["kbps"] = stats.kbps
+        if chart:
+            chart.draw(marks._replace(freezes=score.frozen_frames))
         file.write((to_json(result) if as_json else _as_text(result)).encode())
+    _warn_of_identical_frames(score)
     return Summary(f"{plural(score.frames, 'frame')}, luma PSNR {score.psnr_y:.2f} dB", result)
+
+
+def _warn_of_identical_frames(score: ClipScore) -> None:
+    if score.psnr_y - (score.psnr_y_differing or score.psnr_y) >= _NOTABLE_LIFT:
+        _log.warning(
+            f"identical frames ({score.frames_identical:,} of {score.frames:,}) score 100 dB and "
+            f"lift the mean from {score.psnr_y_differing:.2f} to {score.psnr_y:.2f} dB; "
+            "quote the global PSNR or the 5th percentile"
+        )
 
 
 def _copied_to(sinks: Sequence[ScoreSink], scores: Iterable[FrameScore]) -> Iterator[FrameScore]:
@@ -86,9 +114,13 @@ def _copied_to(sinks: Sequence[ScoreSink], scores: Iterable[FrameScore]) -> Iter
 _LINES = {
     "frames": "frames  {frames} of {width}x{height}",
     "psnr_y": "PSNR    Y {psnr_y:.2f} dB, U {psnr_u:.2f} dB, V {psnr_v:.2f} dB",
+    "psnr_y_differing": "        Y {psnr_y_differing:.2f} dB without {frames_identical} identical",
     "psnr_y_global": "global  Y {psnr_y_global:.2f} dB",
     "psnr_y_min": "worst   Y {psnr_y_min:.2f} dB, in frame {worst_frame}",
+    "psnr_y_p5": "        Y {psnr_y_p5:.2f} dB at the 5th percentile",
     "ssim_y": "SSIM    Y {ssim_y:.4f}",
+    "vmaf": "VMAF    {vmaf:.2f}",
+    "freezes": "freezes {freezes}, for {frozen_seconds:.2f} s",
     "kbps": "rate    {kbps:.2f} kbit/s",
 }
 

@@ -1,23 +1,28 @@
 """Score a decoded clip against its reference, frame by frame and as a whole."""
 
 import logging
-from collections.abc import Callable, Iterable, Iterator
+from array import array
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import ExitStack
 from dataclasses import dataclass
-from itertools import zip_longest
+from itertools import starmap, zip_longest
 from typing import Annotated, NamedTuple
+
+import numpy as np
 
 from vtools.checks import Remedy, checked
 from vtools.errors import DataError
-from vtools.quality.psnr import mean_squared_error, psnr
+from vtools.quality.freezes import Stillness, find_freezes
+from vtools.quality.psnr import MAX_PSNR, mean_squared_error, psnr
 from vtools.quality.ssim import ssim as plane_ssim
 from vtools.units import plural
-from vtools.video.frame import Clip
+from vtools.video.frame import Clip, Frame, Video
 
 log = logging.getLogger(__name__)
 
 
 class FrameScore(NamedTuple):
-    """The quality of one frame. PSNR is in dB, and `ssim_y` is None unless it was asked for."""
+    """The quality of one frame. PSNR is in dB, and what was not asked for is None."""
 
     frame: int
     psnr_y: float
@@ -27,6 +32,11 @@ class FrameScore(NamedTuple):
     mse_u: float
     mse_v: float
     ssim_y: float | None
+    vmaf: float | None = None
+    held: bool = False
+    """Whether the decoded picture is the one before it, although the reference has moved."""
+    seconds: float = 0
+    """How long a frame lasts."""
 
 
 ScoreSink = Callable[[FrameScore], None]
@@ -34,7 +44,7 @@ ScoreSink = Callable[[FrameScore], None]
 
 @dataclass(frozen=True)
 class ClipScore:
-    """The quality of a clip. `psnr_y`, `psnr_u`, `psnr_v` and `ssim_y` are means over frames."""
+    """A clip's quality. `psnr_y`, `psnr_u`, `psnr_v`, `ssim_y` and `vmaf` are means."""
 
     frames: int
     psnr_y: float
@@ -46,11 +56,53 @@ class ClipScore:
     worst_frame: int
     """The first frame that scores `psnr_y_min`."""
     ssim_y: float | None
+    vmaf: float | None = None
+    psnr_y_p5: float | None = None
+    """The 5th percentile of the frames' luma PSNR."""
+    frames_identical: int = 0
+    psnr_y_differing: float | None = None
+    """The mean without the identical frames, where the clip has both kinds."""
+    freezes: int = 0
+    frozen_seconds: float = 0
+    frozen_frames: tuple[tuple[int, int], ...] = ()
+    """The first and the last frame of each freeze."""
 
 
 @checked
-def compare(reference: Clip, decoded: Clip, *, ssim: bool = False) -> Iterator[FrameScore]:
-    """Score each pair of frames. The clips must agree in size and in length."""
+def compare(
+    reference: Clip, decoded: Clip, *, ssim: bool = False, vmaf: bool = False
+) -> Generator[FrameScore, None, None]:
+    """Score each pair of frames. The clips must agree in size and in length.
+
+    With `vmaf`, the scores come only once both clips have been read.
+    """
+    _check_formats(reference, decoded)
+    format, stillness = reference.format, Stillness()
+    seconds = float(1 / format.fps)
+
+    def score(index: int, original: Frame, copy: Frame) -> FrameScore:
+        y, u, v = map(mean_squared_error, original, copy)
+        similarity = plane_ssim(original.y, copy.y) if ssim else None
+        errors = psnr(y), psnr(u), psnr(v), y, u, v
+        return FrameScore(
+            index, *errors, similarity, None, stillness.is_held(original, copy), seconds
+        )
+
+    if not vmaf:
+        yield from starmap(score, _pairs(reference, decoded))
+        return
+    from vtools.quality.vmaf import VmafMeter
+
+    with ExitStack() as stack:
+        meter, scores = VmafMeter(format.width, format.height, stack), []
+        for index, original, copy in _pairs(reference, decoded):
+            meter.add(original.y, copy.y)
+            scores.append(score(index, original, copy))
+        for each, value in zip(scores, meter.scores(), strict=True):
+            yield each._replace(vmaf=value)
+
+
+def _check_formats(reference: Video, decoded: Video) -> None:
     sizes = [f"{video.format.width}x{video.format.height}" for video in (reference, decoded)]
     if sizes[0] != sizes[1]:
         raise DataError(
@@ -59,6 +111,9 @@ def compare(reference: Clip, decoded: Clip, *, ssim: bool = False) -> Iterator[F
         )
     if reference.format.full_range != decoded.format.full_range:
         log.info("only one of the clips is marked full-range; samples are compared as they are")
+
+
+def _pairs(reference: Video, decoded: Video) -> Iterator[tuple[int, Frame, Frame]]:
     pairs = zip_longest(reference, decoded)
     for index, (original, copy) in enumerate(pairs):
         if original is None or copy is None:
@@ -68,9 +123,7 @@ def compare(reference: Clip, decoded: Clip, *, ssim: bool = False) -> Iterator[F
                 f"the reference has {plural(counts[0], 'frame')} but the decoded video has "
                 f"{counts[1]:,}; if it was encoded with --frames or --step, give the same here"
             )
-        y, u, v = map(mean_squared_error, original, copy)
-        similarity = plane_ssim(original.y, copy.y) if ssim else None
-        yield FrameScore(index, psnr(y), psnr(u), psnr(v), y, u, v, similarity)
+        yield index, original, copy
 
 
 @checked
@@ -78,26 +131,46 @@ def summarise(
     scores: Annotated[Iterable[FrameScore], Remedy("pass what vtools.compare gives")],
 ) -> ClipScore:
     """Reduce the scores of frames to the score of their clip, in one pass."""
-    frames, worst = 0, None
-    y = u = v = mse = similarity = 0.0
+    worst, luma, gaps = None, array("d"), array("I")
+    u = v = mse = similarity = vmaf = 0.0
     for score in scores:
-        frames += 1
-        y += score.psnr_y
+        luma.append(score.psnr_y)
         u += score.psnr_u
         v += score.psnr_v
         mse += score.mse_y
         similarity += score.ssim_y or 0.0
+        vmaf += score.vmaf or 0.0
+        gaps.append(gaps.pop() + 1 if score.held and gaps else 1)
         if worst is None or score.psnr_y < worst.psnr_y:
             worst = score
     if worst is None:
         raise DataError("there are no frames to compare; give clips of at least one frame")
+    frames, identical, total = len(luma), luma.count(MAX_PSNR), sum(luma)
+    differing = frames - identical
+    freezes = list(find_freezes(gaps, worst.seconds))
     return ClipScore(
         frames=frames,
-        psnr_y=y / frames,
+        psnr_y=total / frames,
         psnr_u=u / frames,
         psnr_v=v / frames,
         psnr_y_global=psnr(mse / frames),
         psnr_y_min=worst.psnr_y,
         worst_frame=worst.frame,
         ssim_y=None if worst.ssim_y is None else similarity / frames,
+        vmaf=None if worst.vmaf is None else vmaf / frames,
+        psnr_y_p5=_percentile(luma, 5),
+        frames_identical=identical,
+        psnr_y_differing=(total - identical * MAX_PSNR) / differing
+        if identical and differing
+        else None,
+        freezes=len(freezes),
+        frozen_seconds=round(sum(map(len, freezes)) * worst.seconds, 6),
+        frozen_frames=tuple((each[0], each[-1]) for each in freezes),
     )
+
+
+def _percentile(values: "array[float]", percent: float) -> float:
+    """As numpy's own, whose first use takes longer than scoring a short clip."""
+    rank = percent / 100 * (len(values) - 1)
+    around = np.sort(values)[int(rank) : int(rank) + 2]
+    return float(around[0] + rank % 1 * (around[-1] - around[0]))

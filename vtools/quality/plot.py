@@ -1,48 +1,70 @@
-"""A chart of PSNR against frame. matplotlib is slow to import, so that waits for the drawing."""
+"""A chart of quality against frame. matplotlib is slow to import, so that waits for the drawing."""
 
 import os
 from array import array
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import TYPE_CHECKING, BinaryIO
+from contextlib import ExitStack
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 from vtools.errors import OptionError
 from vtools.files import open_output
-from vtools.quality.compare import ScoreSink
+from vtools.quality.compare import FrameScore
+from vtools.quality.marks import Marks, draw_marks
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 # Each format, and the metadata to leave out so that the same scores give the same bytes.
 _FORMATS = {"png": "Software", "svg": "Date", "pdf": "CreationDate"}
+_PANELS = {"PSNR (dB)": ("psnr_y", "psnr_u", "psnr_v"), "SSIM": ("ssim_y",), "VMAF": ("vmaf",)}
+_LUMA = {"label": "Y", "color": "#0072b2", "linewidth": 1.8, "zorder": 4}
+_CHROMA = {
+    "psnr_u": {"label": "U", "color": "#777777", "linewidth": 0.8, "linestyle": "--"},
+    "psnr_v": {"label": "V", "color": "#cc79a7", "linewidth": 0.8, "linestyle": "-."},
+}
 
 
-@contextmanager
-def plot_writer(path: str) -> Iterator[ScoreSink]:
-    """Collect scores, and draw them at the end. The name is checked before any work is done."""
-    format = os.path.splitext(path)[1][1:].lower()
-    if format not in _FORMATS:
-        raise OptionError(f"{path} names no kind of plot; end it in .png, .svg or .pdf")
-    values = array("f")
-    with open_output(path) as file:
-        yield lambda score: values.extend((score.psnr_y, score.psnr_u, score.psnr_v))
-        _draw(values, file, format)
+class FramePlot:
+    """Collects scores, and draws them at the end. The name is checked before any work is done."""
 
+    def __init__(self, path: str, stack: ExitStack) -> None:
+        self._format = os.path.splitext(path)[1][1:].lower()
+        if self._format not in _FORMATS:
+            raise OptionError(f"{path} names no kind of plot; end it in .png, .svg or .pdf")
+        self._file = stack.enter_context(open_output(path))
+        self._curves = {key: array("f") for keys in _PANELS.values() for key in keys}
 
-def _draw(values: "array[float]", file: BinaryIO, format: str) -> None:
-    from matplotlib.figure import Figure
-    from matplotlib.ticker import MaxNLocator
+    def add(self, score: FrameScore) -> None:
+        for key, curve in self._curves.items():
+            if (value := getattr(score, key)) is not None:
+                curve.append(value)
 
-    figure = Figure(figsize=(8, 4), dpi=150, layout="constrained")
-    axes = figure.subplots()
-    marker = "o" if len(values) == 3 else ""  # a line of one point would not show
-    for plane, (label, width) in enumerate((("Y", 1.8), ("U", 0.8), ("V", 0.8))):
-        axes.plot(values[plane::3], label=label, linewidth=width, marker=marker, zorder=5 - plane)
-    axes.set(xlabel="frame", ylabel="PSNR (dB)")
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    axes.grid(alpha=0.3)
-    axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
-    save_figure(figure, file, format)
+    def draw(self, marks: Marks) -> None:
+        """A panel for each measure."""
+        from matplotlib.figure import Figure
+        from matplotlib.ticker import MaxNLocator
+
+        titles = [title for title, keys in _PANELS.items() if self._curves[keys[0]]]
+        heights = [2] + [1] * (len(titles) - 1)
+        figure = Figure(figsize=(8, 1 + 1.5 * sum(heights)), dpi=150, layout="constrained")
+        panels = figure.subplots(len(titles), sharex=True, squeeze=False, height_ratios=heights)[
+            :, 0
+        ]
+        for axes, title in zip(panels, titles, strict=True):
+            self._draw_panel(axes, title)
+            draw_marks(axes, marks)
+        panels[0].legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+        panels[-1].set_xlabel("frame")
+        panels[-1].xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        save_figure(figure, self._file, self._format)
+
+    def _draw_panel(self, axes: "Axes", title: str) -> None:
+        for key in _PANELS[title]:
+            look: dict[str, Any] = _CHROMA.get(key, _LUMA)
+            curve = self._curves[key]
+            axes.plot(curve, marker="o" * (len(curve) == 1), **look)  # a line needs two points
+        axes.set_ylabel(title)
+        axes.grid(alpha=0.3)
 
 
 def save_figure(figure: "Figure", file: BinaryIO, format: str) -> None:

@@ -31,19 +31,22 @@ EXACT_SCALING = ("-sws_flags", "bicubic+accurate_rnd+bitexact")
 _CUT_SHORT = re.compile("partial file|ended prematurely")
 
 
-def command(arguments: Sequence[str]) -> list[str]:
-    """A command line that reads the first video track of standard input."""
+def program() -> str:
     import imageio_ffmpeg
 
     try:
-        program = imageio_ffmpeg.get_ffmpeg_exe()
+        return str(imageio_ffmpeg.get_ffmpeg_exe())
     except RuntimeError:
         raise DataError(
-            "this file needs ffmpeg, which was not found; "
+            "this needs ffmpeg, which was not found; "
             "install version 6 or later, or set IMAGEIO_FFMPEG_EXE to its path"
         ) from None
+
+
+def command(arguments: Sequence[str]) -> list[str]:
+    """A command line that reads the first video track of standard input."""
     source = ("-protocol_whitelist", "fd", "-i", "fd:", "-map", "0:V:0")
-    return [program, "-nostdin", *ffmpeg_log.OPTIONS, *source, *arguments]
+    return [program(), "-nostdin", *ffmpeg_log.OPTIONS, *source, *arguments]
 
 
 def as_input(file: BinaryIO, head: bytes, stack: ExitStack) -> BinaryIO | Chunks:
