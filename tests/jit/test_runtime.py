@@ -10,7 +10,7 @@ from vtools.jit import kernel
 from vtools.jit.elf import NotLoadable
 
 PROGRAM = """
-import logging, sys
+import logging, os, sys
 import numpy as np
 from vtools.jit import U8, KernelFault, Ptr, kernel, load, pointer
 
@@ -19,7 +19,13 @@ def total(data: Ptr[U8], start: int) -> int:
     data[start] = 1
     return load(data + start, 4).sum() + {bias}
 
+@kernel
+def nothing() -> None:
+    pass
+
 logging.basicConfig(level=logging.INFO)
+if "file" in os.environ["VTOOLS_CACHE"].split(os.sep):
+    nothing()
 for start in sys.argv[1:]:
     try:
         print(total(pointer(np.ones(8, np.uint8)), int(start)))
@@ -58,6 +64,7 @@ def finish(process):
     return out.splitlines(), err
 
 
+@pytest.mark.skipif(os.name != "posix", reason="only flock makes the others wait")
 def test_one_process_compiles_and_the_others_never_import_numba(start, tmp_path):
     results = [finish(process) for process in [start() for _ in range(3)]]
     assert sorted(out for out, _ in results) == [["4", "False"], ["4", "False"], ["4", "True"]]
@@ -78,7 +85,8 @@ def test_an_unwritable_cache_costs_only_time(start, tmp_path):
     (tmp_path / "file").touch()
     out, err = finish(start(cache="file/cache"))
     assert out[0] == "4"
-    assert "VTOOLS_CACHE" in err
+    (warning,) = err.splitlines()  # for both kernels, and with no promise that it happens once
+    assert "set VTOOLS_CACHE" in warning
 
 
 def test_llvm_links_what_our_loader_refuses(monkeypatch):
@@ -87,6 +95,12 @@ def test_llvm_links_what_our_loader_refuses(monkeypatch):
 
     assert halved(9) == 4
     monkeypatch.setattr("vtools.jit.machine.load_elf", refuse)
+    assert kernel(halved.function)(9) == 4
+
+
+def test_llvm_links_on_request(monkeypatch):
+    monkeypatch.setenv("VTOOLS_LINKER", "llvm")
+    monkeypatch.delattr("vtools.jit.machine.load_elf")
     assert kernel(halved.function)(9) == 4
 
 

@@ -19,10 +19,11 @@ from vtools.jit.kernel import CHECKED, Kernel
 from vtools.jit.machine import Library, processor
 
 _log = logging.getLogger(__name__)
-_ROOT = Path(__file__).parents[2]
-_IMPORT = re.compile(rb"^[ \t]*from (vtools[\w.]*) import (\([^)]*|.*)", re.MULTILINE)
+_ROOT = str(Path(__file__).parents[2])
+_IMPORT = re.compile(rb"from (vtools[\w.]*) import (\([^)]*|.*)")
 _DIGEST_SIZE = hashlib.sha256().digest_size
 _VERSIONS_KEPT = 12  # of one kernel: several installs and machines may share the folder
+_is_file = functools.cache(os.path.isfile)
 
 
 def folder() -> Path:
@@ -43,30 +44,53 @@ def load(kernel: Kernel) -> Library:
     return Library(code)
 
 
+def _build(kernel: Kernel, path: Path) -> bytes:
+    # A trial comes first, so that the user is told truly what to expect.
+    if error := _write(path, b"trial", keep=False):
+        _warn_unkept(path.parent, error.strerror)
+        return _compile(kernel)
+    _announce()
+    code = _compile(kernel)
+    error = _write(path, hashlib.sha256(code).digest() + code)
+    if error and _read(path) is None:  # Windows will not replace what another process is reading
+        _warn_unkept(path.parent, error.strerror)
+    _prune(path)
+    return code
+
+
+def _write(path: Path, data: bytes, keep: bool = True) -> OSError | None:
+    """Write a file whole or not at all, and return what prevented it."""
+    partial = path.with_suffix(f".{os.getpid()}.part")
+    try:
+        partial.touch(0o600)
+        partial.write_bytes(data)
+        if keep:
+            partial.replace(path)
+    except OSError as error:
+        return error
+    finally:
+        with suppress(OSError):
+            partial.unlink()
+    return None
+
+
+def _compile(kernel: Kernel) -> bytes:
+    from vtools.jit.compiler import compile_entry
+
+    return compile_entry(kernel)
+
+
 @functools.cache
 def _announce() -> None:
     _log.info("compiling for this machine, which takes some seconds and happens once")
 
 
-def _build(kernel: Kernel, path: Path) -> bytes:
-    _announce()
-    from vtools.jit.compiler import compile_entry
-
-    code = compile_entry(kernel)
-    partial = path.with_suffix(f".{os.getpid()}.part")
-    try:
-        partial.write_bytes(hashlib.sha256(code).digest() + code)
-        partial.chmod(0o600)
-        partial.replace(path)
-        _prune(path)
-    except OSError as error:
-        with suppress(OSError):
-            partial.unlink()
-        _log.warning(
-            f"cannot keep compiled code in {path.parent} ({error.strerror}), so each run "
-            "compiles again; set VTOOLS_CACHE to a folder that you can write to"
-        )
-    return code
+@functools.cache
+def _warn_unkept(folder: Path, reason: str | None) -> None:
+    _log.warning(
+        f"cannot keep compiled code in {folder} ({reason}), so each run takes some seconds to "
+        "compile; set VTOOLS_CACHE to a folder that you can write to"
+    )
 
 
 def _prune(newest: Path) -> None:
@@ -132,12 +156,15 @@ def _toolchain() -> bytes:
 @functools.cache
 def _scan(path: str) -> tuple[bytes, list[str]]:
     """Return a source file's digest, and the files of ours that it imports."""
-    source, imports = Path(path).read_bytes(), []
-    for module, names in _IMPORT.findall(source):
-        base = os.path.join(_ROOT, *module.decode().split("."))
-        if os.path.isfile(base + ".py"):
-            imports.append(base + ".py")
-        else:  # a package, and perhaps modules of it
-            stems = ["__init__", *re.findall(r"\b[a-z_]\w*", names.decode())]
-            imports += filter(os.path.isfile, (os.path.join(base, f"{s}.py") for s in stems))
+    with open(path, "rb", buffering=0) as file:
+        source = file.read()
+    imports = [file for line in _IMPORT.findall(source) for file in _imported(*line)]
     return hashlib.sha256(source).digest(), imports
+
+
+def _imported(module: bytes, names: bytes) -> list[str]:
+    base = _ROOT + os.sep + module.decode().replace(".", os.sep)
+    if _is_file(f"{base}.py"):
+        return [f"{base}.py"]
+    stems = ["__init__", *re.findall(r"\b[a-z_]\w*", names.decode())]  # perhaps a package's modules
+    return [path for stem in stems if _is_file(path := f"{base}{os.sep}{stem}.py")]

@@ -1,11 +1,17 @@
 """This machine's CPU, and object code loaded into the process. LLVM is imported only if needed."""
 
+import ctypes
 import functools
 import os
+import sys
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
 from vtools.jit.elf import NotLoadable, load_elf
+
+WINDOWS_HELPERS = ("__chkstk",)
+"""What code for Windows calls in ntdll: a function with over a page of stack probes it first."""
 
 
 def _llvm_processor() -> tuple[str, str]:
@@ -31,12 +37,18 @@ def processor() -> str:
 
 
 def target_machine(optimisation: int = 2) -> Any:
+    """Return LLVM's description of this machine."""
     import llvmlite.binding as llvm
 
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
-    name, features = _llvm_processor()
-    target = llvm.Target.from_triple(llvm.get_process_triple())
+    return machine_for(llvm.get_process_triple(), *_llvm_processor(), optimisation)
+
+
+def machine_for(triple: str, name: str, features: str, optimisation: int) -> Any:
+    import llvmlite.binding as llvm
+
+    target = llvm.Target.from_triple(triple)
     relocation = "static" if target.name.startswith("x86") else "default"
     return target.create_target_machine(
         name, features, optimisation, reloc=relocation, codemodel="jitdefault", jit=True
@@ -46,20 +58,32 @@ def target_machine(optimisation: int = 2) -> Any:
 class Library:
     """One object file, linked and ready to run."""
 
-    def __init__(self, code: bytes) -> None:
-        try:
-            self._memory, symbols = load_elf(code)
-            self.address = symbols.__getitem__
-        except NotLoadable:
-            import llvmlite.binding as llvm
+    address: Callable[[str], int]
 
-            self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
-            self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
-            self._engine.finalize_object()
-            self.address = self._engine.get_global_value_address
-        else:
-            if os.environ.get("VTOOLS_PERF"):
-                _name_for_perf(symbols)
+    def __init__(self, code: bytes) -> None:
+        if os.environ.get("VTOOLS_LINKER") != "llvm":
+            with suppress(NotLoadable):
+                self._load(code)
+                return
+        self._link(code)
+
+    def _load(self, code: bytes) -> None:
+        self._memory, symbols = load_elf(code)
+        self.address = symbols.__getitem__
+        if os.environ.get("VTOOLS_PERF"):
+            _name_for_perf(symbols)
+
+    def _link(self, code: bytes) -> None:
+        import llvmlite.binding as llvm
+
+        if sys.platform == "win32":  # LLVM finds the C library, but not always the rest
+            for name in WINDOWS_HELPERS:
+                helper = ctypes.windll.ntdll[name]
+                llvm.add_symbol(name, ctypes.cast(helper, ctypes.c_void_p).value)
+        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
+        self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+        self._engine.finalize_object()
+        self.address = self._engine.get_global_value_address
 
 
 def _name_for_perf(symbols: dict[str, int]) -> None:

@@ -5,6 +5,7 @@ that is optimised once. Its usual dispatcher would optimise and emit every calle
 every caller, which takes minutes on a codec's call graph.
 """
 
+import gc
 import threading
 
 import llvmlite.binding as llvm
@@ -14,29 +15,40 @@ from vtools.jit.compiler.program import Program
 from vtools.jit.kernel import CHECKED, Kernel
 from vtools.jit.machine import target_machine
 
-_lock = threading.Lock()
+LEVEL = 1 if CHECKED else 2
+_lock = threading.Lock()  # numba's stages share their contexts. LLVM's, without the GIL, overlap.
 
 
-def optimise(kernel: Kernel) -> tuple[llvm.ModuleRef, llvm.TargetMachine]:
-    """Return the optimised module of `kernel`, and the machine to emit it for."""
-    level = 1 if CHECKED else 2
-    machine = target_machine(level)
-    program = Program(machine)
-    program.add_entry(kernel)
-    module = llvm.parse_assembly(str(program.module))
+def translate(kernel: Kernel, machine: llvm.TargetMachine) -> str:
+    """Return LLVM's text for `kernel` and all that it calls. It suits any 64-bit machine."""
+    with _lock:
+        collecting = gc.isenabled()
+        gc.disable()  # the stages make millions of objects, and keep most of them to the end
+        try:
+            program = Program(machine)
+            program.add_entry(kernel)
+            return str(program.module)
+        finally:
+            if collecting:
+                gc.enable()
+
+
+def optimise(text: str, machine: llvm.TargetMachine) -> llvm.ModuleRef:
+    """Return what `translate` gave as a module that `machine` can emit."""
+    module = llvm.parse_assembly(text)
     if CHECKED:
         module.link_in(llvm.parse_assembly(CHECK_SOURCE))
+    module.triple, module.data_layout = machine.triple, str(machine.target_data)
     module.verify()
-    options = llvm.create_pipeline_tuning_options(level)
+    options = llvm.create_pipeline_tuning_options(LEVEL)
     options.loop_vectorization = options.loop_unrolling = not CHECKED
     options.slp_vectorization = options.loop_interleaving = False
     passes = llvm.create_pass_builder(machine, options)
     passes.getModulePassManager().run(module, passes)
-    return module, machine
+    return module
 
 
 def compile_entry(kernel: Kernel) -> bytes:
     """Return an object file whose symbol `entry` is `kernel` with the C calling convention."""
-    with _lock:
-        module, machine = optimise(kernel)
-        return bytes(machine.emit_object(module))
+    machine = target_machine(LEVEL)
+    return bytes(machine.emit_object(optimise(translate(kernel, machine), machine)))

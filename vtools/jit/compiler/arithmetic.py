@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba.core import types
+from numba import types
 
 from vtools.jit import primitives
 from vtools.jit.compiler.values import (

@@ -6,12 +6,11 @@ from typing import Any, get_args, get_origin
 
 import numpy as np
 from llvmlite import ir
-from numba.core import compiler, funcdesc, postproc, ssa, targetconfig, typed_passes, types
+from numba import types
 
 from vtools.jit.compiler import access, bounds
 from vtools.jit.compiler.arithmetic import narrowed
-from vtools.jit.compiler.pruning import prune_branches
-from vtools.jit.compiler.stages import Lowering, Target, Typing
+from vtools.jit.compiler.stages import Translator
 from vtools.jit.compiler.values import (
     ADDRESS,
     BIT,
@@ -37,12 +36,8 @@ _NUMBERS = {int: INT, float: FLOAT, bool: BOOL}
 
 
 @functools.cache
-def _contexts() -> tuple[Typing, Target]:
-    typing = Typing()
-    target = Target(typing)
-    target.refresh()
-    typing.refresh()
-    return typing, target
+def _signature(kernel: Kernel) -> inspect.Signature:
+    return inspect.signature(kernel.function, eval_str=True)
 
 
 def _declared(annotation: Any) -> Any:
@@ -54,28 +49,11 @@ def _declared(annotation: Any) -> Any:
     return _NUMBERS.get(annotation)
 
 
-def _passed(b: ir.IRBuilder, value: Value, name: str, annotation: Any) -> Value:
-    """Convert an argument to its parameter's type."""
-    if annotation is Const:
-        require(
-            isinstance(value.type, types.Literal | types.Module | Static),
-            f"{name} must be a constant",
-        )
-        return value
-    if annotation in _NUMBERS:
-        return Value(_NUMBERS[annotation], narrowed(b, value, np.dtype(annotation)))
-    given = Pointer(value.type.element) if isinstance(value.type, Pointer) else value.type
-    wanted = _declared(annotation) or types.unliteral(given)
-    require(wanted == types.unliteral(given), f"{name} must be {wanted}, not {given}")
-    return Value(wanted, _contexts()[1].cast(b, value.ir, given, wanted))
-
-
 class Program:
     def __init__(self, machine: Any) -> None:
         self.module = ir.Module()
         self.module.triple, self.module.data_layout = machine.triple, str(machine.target_data)
-        self._typing, self._target = _contexts()
-        self._typing.program = self
+        self._translator = Translator(self)
         self._functions: dict[Any, tuple[ir.Function, Any]] = {}
         self._failures: dict[Any, Exception] = {}
         self._results: dict[Any, Any] = {}
@@ -118,7 +96,7 @@ class Program:
         return self._results[key, kinds, named]
 
     def _placeholder(self, kind: Any) -> Value:
-        return Value(kind, ir.Constant(self._target.get_value_type(kind), ir.Undefined))
+        return Value(kind, ir.Constant(self._translator.machine_type(kind), ir.Undefined))
 
     def _attribute(self, b: ir.IRBuilder, name: str, owner: Value, *assigned: Value) -> Value:
         if isinstance(owner.type, StructRef):
@@ -134,62 +112,57 @@ class Program:
         self, b: ir.IRBuilder, kernel: Kernel, values: list[Value], named: dict[str, Value]
     ) -> Value:
         try:
-            bound = inspect.signature(kernel.function).bind(*values, **named)
+            bound = _signature(kernel).bind(*values, **named)
         except TypeError as error:
             require(False, f"{kernel.name}: {error}")
         bound.apply_defaults()
-        annotations = kernel.annotations
+        parameters = _signature(kernel).parameters
         arguments = [
-            _passed(
+            self._passed(
                 b,
                 value if isinstance(value, Value) else literal(int(value)),
                 name,
-                annotations[name],
+                parameters[name].annotation,
             )
             for name, value in bound.arguments.items()
         ]
         function, result = self._function(kernel, tuple(argument.type for argument in arguments))
         return Value(result, b.call(function, [argument.ir for argument in arguments]))
 
+    def _passed(self, b: ir.IRBuilder, value: Value, name: str, annotation: Any) -> Value:
+        """Convert an argument to its parameter's type."""
+        if annotation is Const:
+            require(
+                isinstance(value.type, types.Literal | types.Module | Static),
+                f"{name} must be a constant",
+            )
+            return value
+        if annotation in _NUMBERS:
+            return Value(_NUMBERS[annotation], narrowed(b, value, np.dtype(annotation)))
+        given = Pointer(value.type.element) if isinstance(value.type, Pointer) else value.type
+        wanted = _declared(annotation) or types.unliteral(given)
+        require(wanted == types.unliteral(given), f"{name} must be {wanted}, not {given}")
+        return Value(wanted, self._translator.cast(b, value.ir, given, wanted))
+
     def _function(self, kernel: Kernel, kinds: tuple[Any, ...]) -> tuple[ir.Function, Any]:
         if (kernel, kinds) in self._failures:  # each caller retries, which grows exponentially
             raise self._failures[kernel, kinds]
         if (kernel, kinds) not in self._functions:
             try:
-                with targetconfig.ConfigStack().enter(compiler.Flags()):
-                    self._functions[kernel, kinds] = self._translate(kernel, kinds)
+                self._functions[kernel, kinds] = self._translate(kernel, kinds)
             except Exception as error:
                 self._failures[kernel, kinds] = error
                 raise
         return self._functions[kernel, kinds]
 
     def _translate(self, kernel: Kernel, kinds: tuple[Any, ...]) -> tuple[ir.Function, Any]:
-        code = compiler.run_frontend(kernel.function)
-        prune_branches(code, kinds)
-        code = ssa.reconstruct_ssa(code)
-        declared = _NUMBERS.get(kernel.annotations["return"])
-        typemap, result, calltypes, _ = typed_passes.type_inference_stage(
-            self._typing, self._target, code, kinds, declared
-        )
-        code = typed_passes.PreLowerStripPhis()._strip_phi_nodes(code)
-        postproc.PostProcessor(code).run()
-        description = funcdesc.PythonFunctionDescriptor.from_specialized_function(
-            code,
-            typemap,
-            result,
-            calltypes,
-            self._target.mangler,
-            inline=False,
-            noalias=False,
-            abi_tags=(),
-        )
-        description.mangled_name = self.module.get_unique_name(kernel.function.__name__ + ".k")
-        lowering = Lowering(self._target, self, description, code)
-        lowering.lower()
-        lowering.function.linkage = "internal"
+        declared = _NUMBERS.get(_signature(kernel).return_annotation)
+        name = f"{kernel.function.__name__}.k"
+        function, result = self._translator.translate(kernel.function, kinds, declared, name)
+        function.linkage = "internal"
         if kernel.inlining:
-            lowering.function.attributes.add(kernel.inlining)
-        return lowering.function, result
+            function.attributes.add(kernel.inlining)
+        return function, result
 
     def add_entry(self, kernel: Kernel) -> None:
         """Define `entry`, as `vtools.jit.kernel` calls it: a pointer comes with its bounds."""
@@ -202,7 +175,7 @@ class Program:
         def c_types(kind: Any) -> list[ir.Type]:
             if isinstance(kind, Pointer):
                 return [ADDRESS] * 3
-            return [BYTE if kind == BOOL else self._target.get_value_type(kind)]
+            return [BYTE if kind == BOOL else self._translator.machine_type(kind)]
 
         c_result = ir.VoidType() if returned is None else c_types(result)[0]
         signature = ir.FunctionType(c_result, [c for kind in kinds for c in c_types(kind)])

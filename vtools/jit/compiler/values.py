@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import ir
-from numba.core import errors, types
-from numba.core.datamodel import models, register_default
+from numba import TypingError, types
+from numba.extending import models, register_model
 
 from vtools.jit.kernel import CHECKED
 from vtools.jit.structs import is_struct
@@ -107,7 +107,7 @@ class _Model(models.PrimitiveModel):
 
 
 for _kind in (Vector, Pointer, StructRef, Static, Method):
-    register_default(_kind)(_Model)
+    register_model(_kind)(_Model)
 
 
 class Value(NamedTuple):
@@ -136,7 +136,7 @@ def literal(number: int) -> Value:
 
 def require(condition: bool, message: str) -> None:
     if not condition:
-        raise errors.TypingError(message)
+        raise TypingError(message)
 
 
 OPERATIONS: dict[Any, Callable[..., Value]] = {}

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba.core import callconv, cpu, ir as numba_ir, lowering, types, typing
+from numba.core import callconv, cgutils, cpu, ir as numba_ir, lowering, types, typing
 
 from vtools.jit.compiler.access import table_pointer
 from vtools.jit.compiler.values import (
@@ -164,6 +164,10 @@ class Lowering(lowering.Lower):
         else:
             return super().lower_expr(result_type, e)
         return self.context.cast(self.builder, result.ir, result.type, result_type)
+
+    def alloca_lltype(self, name: str, lltype: ir.Type, datamodel: Any = None) -> Any:
+        # numba would also ask LLVM for its size, which is slow, for a debugger's sake.
+        return cgutils.alloca_once(self.builder, lltype, name=name)
 
     def incref(self, kind: Any, value: Any) -> None:
         pass
