@@ -17,6 +17,7 @@ from vtools.cli.options import (
     threads_option,
 )
 from vtools.coding.decode import decode
+from vtools.coding.rehearsal import after_rehearsal
 from vtools.conceal import DEFAULT, NAMES, ConcealOptions
 from vtools.foreign.open import read_stream
 from vtools.units import plural
@@ -78,8 +79,9 @@ def main(
     unless --native is given.
     """
     constants = {name: value for name, value in constants.items() if value is not None}
+    records = read_stream(source, **capture)
     video = decode(
-        read_stream(source, **capture),
+        after_rehearsal(records, conceal) if source == "-" else records,
         conceal if given("conceal") else DEFAULT,
         show_loss=show_loss,
         view=view,

@@ -1,0 +1,47 @@
+"""Compiling the decoder while it waits for an encoder that is itself compiling.
+
+Kernels compile on first use, so on a first run the tools of a pipeline would take turns. To decode
+a tiny stream meanwhile compiles just what the usual stream will need, on a core that was idle.
+"""
+
+import select
+import sys
+from collections import deque
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+
+from vtools.coding.decode import decode
+from vtools.conceal.table import METHODS
+from vtools.container.records import Header, Packet, ParameterSet, Record, Unit
+from vtools.container.stream import assemble
+from vtools.files import is_pipe
+from vtools.threads import thread_count
+from vtools.video.format import VideoFormat
+
+_PATIENCE = 0.5  # seconds, in which a tool with a warm cache has mostly begun to write
+
+# Baseline H.264: two grey pictures of two macroblocks, with a slice for each. The last is lost.
+_SPS, _PPS = "6742c00aa68ba1000003000100000300328f08042a", "68ce0988"
+_INTRA_SLICES, _INTER_SLICE = ("65b821c9e0", "654e087278"), "41e115"
+
+
+def after_rehearsal(records: Iterable[Record], conceal: str) -> Iterator[Record]:
+    """Records that come from standard input, with the wait for the first put to use."""
+    if conceal in METHODS and thread_count() > 1 and _input_is_late():
+        rehearse(conceal)
+    yield from records
+
+
+def rehearse(conceal: str) -> None:
+    first: list[Unit] = [
+        *(ParameterSet(bytes.fromhex(unit)) for unit in (_SPS, _PPS)),
+        *(Packet(0, bytes.fromhex(unit), idr=True) for unit in _INTRA_SLICES),
+    ]
+    second = [Packet(1, bytes.fromhex(_INTER_SLICE)), Packet(1, None, lost_size=4)]
+    deque(decode(assemble(Header(VideoFormat(32, 16)), [first, second]), conceal), maxlen=0)
+
+
+def _input_is_late() -> bool:
+    with suppress(OSError):  # Windows cannot wait on a pipe
+        return is_pipe(0) and not select.select([sys.stdin], [], [], _PATIENCE)[0]
+    return False
