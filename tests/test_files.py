@@ -1,11 +1,21 @@
 import io
 import os
 import stat
+import sys
+from types import SimpleNamespace
 
 import pytest
 
 from vtools import DataError, OptionError
-from vtools.files import check_distinct, open_output, output_path, peek, read_text, write_text
+from vtools.files import (
+    check_distinct,
+    is_terminal,
+    open_output,
+    output_path,
+    peek,
+    read_text,
+    write_text,
+)
 
 
 class Trickle(io.RawIOBase):
@@ -100,3 +110,13 @@ def test_one_file_under_several_names(tmp_path, monkeypatch):
     with pytest.raises(OptionError, match="two inputs"):
         check_distinct(["-", "-"], [])
     check_distinct(["in"], ["new", os.devnull, os.devnull])
+
+
+def test_on_windows_only_a_console_is_a_terminal(monkeypatch):
+    """There every character device says that it is one, NUL included."""
+    kernel32 = SimpleNamespace(GetConsoleMode=lambda handle, mode: handle.value == 1)
+    monkeypatch.setattr("ctypes.windll", SimpleNamespace(kernel32=kernel32), raising=False)
+    monkeypatch.setitem(sys.modules, "msvcrt", SimpleNamespace(get_osfhandle=int))
+    monkeypatch.setattr(sys, "platform", "win32")
+    console, nul = (SimpleNamespace(isatty=lambda: True, fileno=n.__int__) for n in (1, 5))
+    assert (is_terminal(console), is_terminal(nul)) == (True, False)

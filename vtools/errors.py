@@ -11,3 +11,14 @@ class DataError(VtoolsError):
 
 class OptionError(VtoolsError, ValueError):
     """An option is out of range or cannot apply. Commands exit with 2."""
+
+
+class EndedEarly(DataError):
+    """An input is empty or cut short, as it is when the tool that wrote it has failed."""
+
+    def __init__(self, name: str, fault: str) -> None:
+        super().__init__(name, fault)
+        self.name, self.fault = name, fault
+
+    def __str__(self) -> str:
+        return f"{self.name} {self.fault}; check that the tool that wrote it finished"

@@ -8,7 +8,7 @@ import stat
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from typing import Any, BinaryIO, cast
+from typing import IO, Any, BinaryIO, cast
 
 from vtools.errors import DataError, OptionError
 
@@ -33,11 +33,35 @@ def input_name(source: Location) -> str:
     return path_of(source) or ("standard input" if source == "-" else "the input")
 
 
+def is_terminal(file: IO[Any]) -> bool:
+    if sys.platform == "win32" and file.isatty():  # which there is true of NUL too
+        import ctypes
+        import msvcrt
+
+        handle, mode = ctypes.c_void_p(msvcrt.get_osfhandle(file.fileno())), ctypes.c_ulong()
+        return bool(ctypes.windll.kernel32.GetConsoleMode(handle, ctypes.byref(mode)))
+    return file.isatty()
+
+
+def is_pipe(descriptor: int) -> bool:
+    try:
+        return stat.S_ISFIFO(os.fstat(descriptor).st_mode)
+    except OSError:
+        return False
+
+
+def is_closed_pipe(error: BaseException) -> bool:
+    """Whether a write failed because its reader has gone, which Windows calls EINVAL."""
+    if sys.platform == "win32" and isinstance(error, OSError) and error.errno == errno.EINVAL:
+        return error.filename is None
+    return isinstance(error, BrokenPipeError)
+
+
 @contextmanager
 def open_input(source: Location) -> Iterator[BinaryIO]:
     """Open a file for reading. A terminal is refused, since it would wait in silence."""
     if source == "-":
-        if sys.stdin is None or sys.stdin.isatty():
+        if sys.stdin is None or is_terminal(sys.stdin):
             raise OptionError("there is no input; name a file or pipe one in (see --help)")
         yield sys.stdin.buffer
     elif isinstance(source, str | os.PathLike):
@@ -144,7 +168,7 @@ def open_output(target: Location, *, terminal_ok: bool = False) -> Iterator[Bina
     `terminal_ok` says that the data is text.
     """
     with _open_for_writing(target) as file:
-        if not terminal_ok and file.isatty():
+        if not terminal_ok and is_terminal(file):
             raise OptionError(
                 "the output is binary and would garble the terminal; "
                 "add -o FILE or pipe it to another tool"

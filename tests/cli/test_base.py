@@ -6,6 +6,7 @@ import subprocess
 import sys
 
 import click
+import pytest
 
 from tests.support.commands import environment, run
 from tests.support.streams import fake_stream, vts_bytes
@@ -66,3 +67,9 @@ def test_headings_group_the_options_below_them():
         "Options --plain --report --quiet --version --help "
         "Rate --qp --bitrate Slices --fmo Examples"
     )
+
+
+@pytest.mark.parametrize(("platform", "status"), [("win32", 141), ("linux", 1)])
+def test_einval_is_a_closed_pipe_on_windows_alone(platform, status):
+    result = run_body(f"import sys; sys.platform = {platform!r}; raise OSError(22, 'Invalid')")
+    assert (result.returncode, result.stderr == "") == (status, status == 141)

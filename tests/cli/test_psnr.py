@@ -105,7 +105,7 @@ def test_a_movie_through_a_pipe_or_a_redirection(folder, name):
         (y4m_bytes(CLIP[:5]), "has 8 frames but the decoded video has 5;"),
         (y4m_bytes(CLIP + CLIP[:3]), "has 8 frames but the decoded video has 11;"),
         (y4m_bytes(moving_clip(32, 24, 8)), "is 64x48 but the decoded video is 32x24;"),
-        (y4m_bytes(CLIP)[:-1], "standard input is cut short in frame 7;"),
+        (y4m_bytes(CLIP)[:-1], "the input is cut short in frame 7"),
     ],
     ids=["shorter", "longer", "smaller", "cut"],
 )

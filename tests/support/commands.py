@@ -44,7 +44,7 @@ def refusal(tool, *arguments, status, **options):
     """Run a command that must fail with one line and no traceback, and return that line."""
     lines = run(tool, "-q", *arguments, status=status, **options).stderr.splitlines()
     assert len(lines) == 1, lines
-    assert lines[0].startswith(f"{tool}: error: ")
+    assert lines[0].startswith((f"{tool}: error: ", f"{tool}: stopped: "))
     assert "a fault in vtools" not in lines[0]
     return lines[0]
 

@@ -19,8 +19,8 @@ import click
 from vtools import __version__
 from vtools.cli.messages import print_message, showing_notes
 from vtools.cli.options import INPUT, OUTPUT, Command, Decorator, file_type
-from vtools.errors import OptionError, VtoolsError
-from vtools.files import check_distinct, open_output
+from vtools.errors import EndedEarly, OptionError, VtoolsError
+from vtools.files import check_distinct, input_name, is_closed_pipe, is_pipe, open_output
 
 _EXIT_DATA = 1
 _EXIT_USAGE = 2
@@ -144,14 +144,20 @@ class _Tool(click.Command):
                 self.invoke(context)
         except click.exceptions.Exit as done:
             return done.exit_code
-        except BrokenPipeError:
-            return _EXIT_CLOSED_PIPE
         except Exception as error:
+            if is_closed_pipe(error):
+                return _EXIT_CLOSED_PIPE
             if os.environ.get("VTOOLS_TRACEBACK"):
                 raise
-            print_message(str(self.name), f"error: {explain(error)}")
+            print_message(str(self.name), _last_words(error))
             return _EXIT_USAGE if isinstance(error, click.UsageError | OptionError) else _EXIT_DATA
         return 0
+
+
+def _last_words(error: Exception) -> str:
+    if isinstance(error, EndedEarly) and error.name == input_name("-") and is_pipe(0):
+        return f"stopped: the input {error.fault}"  # the error is the earlier tool's to tell
+    return f"error: {explain(error)}"
 
 
 def explain(error: Exception) -> str:

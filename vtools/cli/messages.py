@@ -5,8 +5,6 @@ notes unless -q is given.
 """
 
 import logging
-import os
-import stat
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -16,6 +14,7 @@ import click
 
 from vtools.container.records import Gop, Record
 from vtools.container.stream import split_header
+from vtools.files import is_pipe, is_terminal
 
 T = TypeVar("T")
 
@@ -30,7 +29,7 @@ def print_message(tool: str, message: str) -> None:
     """Write one line in one piece, so that the tools of a pipeline never mix theirs."""
     if sys.stderr is not None:
         with suppress(OSError):
-            start = _CLEAR_LINE if sys.stderr.isatty() else ""  # a progress bar may be there
+            start = _CLEAR_LINE if is_terminal(sys.stderr) else ""  # a progress bar may be there
             sys.stderr.write(f"{start}{tool}: {' '.join(message.splitlines())}\n")
             sys.stderr.flush()
 
@@ -96,13 +95,13 @@ def step_progress() -> Iterator[Callable[[int, int], None] | None]:
 
 def _draws_progress() -> bool:
     """The tools of a pipeline share one line of the terminal, so only the last one draws."""
-    if not (_LOG.isEnabledFor(logging.INFO) and sys.stderr is not None and sys.stderr.isatty()):
+    if not (_LOG.isEnabledFor(logging.INFO) and sys.stderr is not None and is_terminal(sys.stderr)):
         return False
     context = click.get_current_context()
     if context.meta.get(EMBEDDED):
         return False
     to_stdout = context.params.get("output") == "-"
-    return not (to_stdout and stat.S_ISFIFO(os.fstat(1).st_mode))
+    return not (to_stdout and is_pipe(1))
 
 
 def _with_bar(steps: Iterable[tuple[T, int]], total: int | None) -> Iterator[T]:

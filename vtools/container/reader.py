@@ -8,7 +8,7 @@ from zlib import crc32
 from vtools.container import layout
 from vtools.container.layout import LOST_PACKET, NEXT_PACKET, PACKET, PACKET_FIELDS, UINT32
 from vtools.container.records import End, Gop, Header, Layer, Packet, Record
-from vtools.errors import DataError
+from vtools.errors import DataError, EndedEarly
 from vtools.files import peek, read_available
 from vtools.limits import MAX_FRAME_STEP
 
@@ -159,9 +159,7 @@ def _unpack_packet(kind: int, body: bytes) -> Packet:
 
 
 def _cut_short(name: str) -> DataError:
-    return DataError(
-        f"{name} is cut short (it has no end record); check that the tool that wrote it finished"
-    )
+    return EndedEarly(name, "is cut short")
 
 
 def _damaged(name: str, offset: int, why: str) -> DataError:

@@ -8,7 +8,7 @@ from vtools.checks import checked
 from vtools.container.layout import MAGIC
 from vtools.container.reader import read_vts
 from vtools.container.records import Record
-from vtools.errors import DataError, OptionError
+from vtools.errors import DataError, EndedEarly, OptionError
 from vtools.files import Location, input_name, open_input, peek
 from vtools.video import signatures
 
@@ -37,7 +37,7 @@ def read_stream(
     with open_input(source) as file:
         head, file = peek(file, _SNIFF_SIZE)
         if not head:
-            raise DataError(f"{name} is empty; check that the tool that should write it finished")
+            raise EndedEarly(name, "is empty")
         if signatures.CAPTURE.match(head):
             from vtools.foreign.capture.read import read_capture
 

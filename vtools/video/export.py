@@ -11,7 +11,7 @@ from tempfile import TemporaryDirectory
 from typing import IO, BinaryIO, cast
 
 from vtools.errors import DataError, OptionError
-from vtools.files import output_path
+from vtools.files import is_closed_pipe, output_path
 from vtools.video import ffmpeg, images
 from vtools.video.ffmpeg_log import Log
 from vtools.video.format import VideoFormat
@@ -82,7 +82,9 @@ def _encoder(
             yield pipe
             pipe.close()
             process.wait()
-        except BrokenPipeError:
+        except OSError as error:
+            if not is_closed_pipe(error):
+                raise
             # It may be another pipe of the caller's. Then ffmpeg lives, and ends well at this.
             with suppress(OSError):
                 pipe.close()

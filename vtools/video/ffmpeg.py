@@ -14,7 +14,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, suppress
 from typing import IO, TYPE_CHECKING, BinaryIO, cast
 
-from vtools.errors import DataError
+from vtools.errors import DataError, EndedEarly
 from vtools.files import is_whole_file, on_disk, read_available
 from vtools.video import ffmpeg_log, signatures, y4m
 from vtools.video.ffmpeg_log import Log, Track
@@ -154,9 +154,7 @@ class _Output(io.RawIOBase):
         if any("matches no streams" in error for error in self._log.errors()):
             raise DataError(f"no video was found in {self._name}; give a whole video file")
         if any(map(_CUT_SHORT.search, self._log.errors())):
-            raise DataError(
-                f"{self._name} is cut short; check that the tool that wrote it finished"
-            )
+            raise EndedEarly(self._name, "is cut short")
         if status:
             known = self._log.track() or "moov" in reason
             remedy = "give a whole video file" + ("" if known else ", or --size if it is raw YUV")

@@ -13,7 +13,7 @@ from typing import Annotated, BinaryIO
 
 from vtools.checks import Within, checked
 from vtools.container.layout import MAGIC as VTS_MAGIC
-from vtools.errors import DataError, OptionError
+from vtools.errors import DataError, EndedEarly, OptionError
 from vtools.files import Location, bytes_left, input_name, open_input, path_of, peek
 from vtools.limits import check_codable
 from vtools.units import parse_fps, plural
@@ -67,7 +67,7 @@ def read_video(
         # Starting the generator is what makes it clean up even if it is dropped unread.
         owner = _closing(video.frames, stack.pop_all())
     if (first := next(owner, None)) is None:
-        raise DataError(f"{name} holds no frames; check that the tool that wrote it finished")
+        raise EndedEarly(name, "holds no frames")
     return replace(video, frames=chain([first], owner))
 
 
@@ -95,7 +95,7 @@ def _open(
         return _open_images(paths, name, fps, stack)
     head, file = peek(stack.enter_context(open_input(source)), _SNIFF_SIZE)
     if not head:
-        raise DataError(f"{name} is empty; check that the tool that should write it finished")
+        raise EndedEarly(name, "is empty")
     if y4m.MAGIC.startswith(head[: len(y4m.MAGIC)]):
         return _open_y4m(file, name, stack)
     if head.startswith(VTS_MAGIC):

@@ -7,7 +7,7 @@ from fractions import Fraction
 from itertools import count
 from typing import BinaryIO
 
-from vtools.errors import DataError
+from vtools.errors import DataError, EndedEarly
 from vtools.video import planar
 from vtools.video.format import MAX_SIDE, VideoFormat
 from vtools.video.frame import Frame, Plane
@@ -151,6 +151,4 @@ def relay(file: BinaryIO, header: Y4mHeader, name: str) -> Iterator[bytes | memo
 
 
 def _cut_short(name: str, index: int) -> DataError:
-    return DataError(
-        f"{name} is cut short in frame {index}; check that the tool that wrote it finished"
-    )
+    return EndedEarly(name, f"is cut short in frame {index}")

@@ -8,7 +8,7 @@ from typing import BinaryIO
 from vtools.container.layout import MAX_BODY_SIZE
 from vtools.container.records import Record
 from vtools.container.stream import split_header
-from vtools.errors import DataError
+from vtools.errors import DataError, EndedEarly
 from vtools.foreign.carrier import Carrier, Stamp
 from vtools.foreign.outgoing import h264_pictures
 from vtools.foreign.pictures.gaps import AfterGap, fill_gaps
@@ -80,9 +80,7 @@ def _packets(file: BinaryIO, name: str) -> Iterator[rtp.RtpPacket]:
 
 def _whole(data: bytes, size: int, name: str) -> bytes:
     if len(data) < size:
-        raise DataError(
-            f"{name} is cut short within a packet; check that the tool that wrote it finished"
-        )
+        raise EndedEarly(name, "is cut short within a packet")
     return data
 
 
