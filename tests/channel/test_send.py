@@ -1,3 +1,5 @@
+import io
+
 import numpy as np
 import pytest
 
@@ -142,3 +144,20 @@ def test_idle_options_are_named(options, why, caplog):
 def test_bad_options(options, why):
     with pytest.raises(OptionError, match=why):
         send(SENT, ChannelOptions(**options))
+
+
+@pytest.mark.parametrize("first", [{}, {"loss": 0.2, "mtu": 30}])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"loss": 0.2, "drop_frames": [7], "spare_first": True},
+        {"loss": 0.2, "packet_fec": (6, 4), "only": "enh"},
+        {"symbol_error": 1e-2, "fec": (44, 40), "packet_fec": (6, 4), "protect": "base"},
+        {"wcdma": "64k-50kph", "packet_fec": (5, 4)},
+    ],
+)
+def test_a_log_changes_nothing_although_it_takes_the_long_way(first, options):
+    sent = run(**first)[0]
+    (short, report), (long, longer) = run(sent, **options), run(sent, **options, log=io.BytesIO())
+    assert short == long
+    assert report.items() < longer.items()

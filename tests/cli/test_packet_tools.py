@@ -120,3 +120,18 @@ def test_a_gop_passes_before_the_next_is_sent(tool):
                 received += more
         received += process.communicate(vts_bytes(records)[sent:])[0]
     assert packets_of(read_stream(io.BytesIO(received))) == packets_of(records)
+
+
+@pytest.mark.parametrize(("loss", "hinted"), [("1", True), ("100%", False), ("1%", False)])
+def test_a_bare_loss_of_one_draws_a_hint(loss, hinted):
+    assert ("write 1%" in run("vt-channel", "in.vts", "--loss", loss).stderr) == hinted
+
+
+def test_the_clock_from_the_command_line(tmp_path):
+    (tmp_path / "lte.up").write_text("20\n")
+    arguments = "in.vts --mtu 50 --capacity lte.up --delay 10ms --deadline 0.2s --nack --loss 9%"
+    done = run("vt-channel", *arguments.split(), "--log", "log.csv", "-o", "out", "--report", "-")
+    report = json.loads(done.stdout)
+    assert f"grew to {report['queue_max_bytes']:,} bytes" in done.stderr
+    assert (tmp_path / "log.csv").read_text().count(",resent,") == report["datagrams_resent"] > 0
+    assert "destroyed" in refusal("vt-channel", *arguments.split(), "-o", "lte.up", status=2)

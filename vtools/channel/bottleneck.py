@@ -44,8 +44,8 @@ class _Opportunities:
         return (passes * self._count + bisect_right(self._times, time)) * DELIVERY_BYTES
 
     def time_of(self, place: int) -> int:
-        passes, index = divmod(place // DELIVERY_BYTES, self._count)
-        return passes * self._period + self._times[index]
+        index = place // DELIVERY_BYTES
+        return index // self._count * self._period + self._times[index % self._count]
 
 
 class _Rates:

@@ -45,39 +45,37 @@ class RtpDatagram:
         return self if self.block is None else self.block.last
 
 
-def split(packet: Packet, terms: Terms, mtu: int | None) -> list[RtpDatagram]:
-    """The datagrams of a packet as it was first sent, whatever is left of it."""
+def split(packet: Packet, terms: Terms, mtu: int | None, coded: bool = True) -> list[RtpDatagram]:
+    """The datagrams of a packet as it was first sent, whatever is left of it.
+
+    Only FEC reads a fragment's bytes, so they are left empty unless they will be `coded`.
+    """
     payload, size = packet.payload, packet.size
     if mtu is None or size <= mtu:
         return [RtpDatagram(payload, size, terms)]
     payload, step = payload or b"", mtu - FU_HEADER
-    header, left = payload[:1] * FU_HEADER, len(payload)
-    return [
-        RtpDatagram(
-            header + payload[start : start + step] if start < left else None,
-            mtu if start + step <= size else FU_HEADER + size - start,
-            terms,
-        )
-        for start in range(1, size, step)
-    ]
+    starts = range(1, size, step)
+    datagrams = [RtpDatagram(b"", mtu, terms) for _ in starts]
+    datagrams[-1].size = FU_HEADER + size - starts[-1]
+    if coded or not packet.whole:
+        for start, datagram in zip(starts, datagrams, strict=True):
+            piece = payload[start : start + step]
+            datagram.data = payload[:1] * FU_HEADER + piece if piece else None
+    return datagrams
 
 
 def join(packet: Packet, datagrams: Sequence[RtpDatagram]) -> Packet:
     """The packet as its datagrams arrived: whole, cut at its first gap, or lost."""
-    pieces, repaired = [], False
+    count, repaired = 0, False
     for datagram in datagrams:
-        if datagram.arrived > datagram.terms.due or datagram.data is None:
+        if datagram.arrived > datagram.terms.due:
             break
-        pieces.append(datagram.data)
+        count += 1
         repaired |= datagram.repaired
-    else:
-        if not repaired:
-            return packet
-    if not pieces:
-        return packet.as_lost()
-    if len(datagrams) == 1:
-        return packet.with_payload(pieces[0])
-    payload = b"".join([pieces[0][:1], *(piece[FU_HEADER:] for piece in pieces)])
-    if len(pieces) == len(datagrams):
-        return packet.with_payload(payload)
-    return packet.cut_at(len(payload)).with_payload(payload)
+    if count < len(datagrams):
+        packet = packet.cut_at(count and 1 + count * (datagrams[0].size - FU_HEADER))
+    if not repaired:
+        return packet
+    first, *rest = (datagram.data or b"" for datagram in datagrams[:count])
+    start = first if len(datagrams) == 1 else first[FU_HEADER - 1 :]
+    return packet.with_payload(b"".join([start, *(piece[FU_HEADER:] for piece in rest)]))

@@ -35,6 +35,16 @@ def restore(
     return [row[prefix : prefix + int.from_bytes(row[:prefix])] for row in restored]
 
 
+def recover(
+    sent: Sequence[bytes], arrived: Sequence[object], size: int, prefix: int
+) -> list[bytes]:
+    """Encode, lose the payloads and parity rows that are None in `arrived`, and restore."""
+    k = len(sent)
+    rows = [*sent, *encode(sent, len(arrived) - k, size, prefix)]
+    left = [None if mark is None else row for mark, row in zip(arrived, rows, strict=True)]
+    return restore(left[:k], left[k:], prefix) or []
+
+
 def _row(payload: bytes, size: int, prefix: int) -> bytes:
     return (len(payload).to_bytes(prefix) + payload).ljust(size, b"\0")
 

@@ -1,6 +1,5 @@
 """One datagram at a time across the path: the bottleneck, the loss model, and the delay."""
 
-from collections import Counter
 from collections.abc import Callable
 from random import Random
 from typing import NamedTuple
@@ -37,8 +36,9 @@ class Hop:
         self, link: Link, bottleneck: Bottleneck | None, options: ChannelOptions, random: Random
     ) -> None:
         self.link, self.bottleneck, self._random = link, bottleneck, random
-        self._header, self._timed = options.header_bytes, options.timed
+        self._header = options.header_bytes
         self._delay, self._jitter = nanoseconds(options.delay), nanoseconds(options.jitter)
+        self._varies = bool(options.jitter) or (options.timed and options.on_radio)
         self._code = None
         if options.fec:
             from vtools.channel.byte_fec import ByteCode
@@ -47,8 +47,8 @@ class Hop:
         self._latest_arrival = 0
         self.watchers: list[Callable[[Copy], None]] = []
         """Each hears of every copy as it is sent."""
-        self.fates = Counter(dict.fromkeys(FATES, 0))
-        self.wire_bytes = self.parity_bytes = self.restored = 0
+        self.fates = dict.fromkeys(FATES, 0)
+        self.sent = self.wire_bytes = self.parity_bytes = self.restored = 0
 
     def send(self, datagram: RtpDatagram, now: int, resent: bool = False) -> int:
         """Send a copy, and return when it arrives. `now` never goes back."""
@@ -61,7 +61,7 @@ class Hop:
         elif (received := self.cross(data, size, terms, left, resent)) is None:
             arrival, fate = NEVER, LOST
         else:
-            arrival = self._propagate(left) if self._timed else now
+            arrival = self._propagate(left) if self._varies else left + self._delay
             fate = DELIVERED if arrival <= terms.due else LATE
             if datagram.arrived == NEVER:
                 datagram.arrived = arrival
@@ -82,6 +82,7 @@ class Hop:
             self.parity_bytes += parity
             size += parity
         size += self._header
+        self.sent += 1
         self.wire_bytes += size
         return size
 
@@ -104,10 +105,7 @@ class Hop:
         return None
 
     def _propagate(self, left: int) -> int:
-        if self.link.busy_until > left:
-            left = self.link.busy_until
-        if not self._jitter:
-            return left + self._delay
+        left = max(left, self.link.busy_until)
         delay = self._delay + int((2 * self._random.random() - 1) * self._jitter)
         self._latest_arrival = max(self._latest_arrival, left + max(delay, 0))
         return self._latest_arrival

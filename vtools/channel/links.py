@@ -70,9 +70,15 @@ class PacketLink(_RunLink):
     def carry(self, size: int, now: int) -> Sequence[int] | None:
         while not self._left:
             self._lost, self._left = next(self._runs)
+            if self._left:
+                self._tally.add(self._lost, self._left)
         self._left -= 1
-        self._tally.add(self._lost)
         return None if self._lost else INTACT
+
+    def finish(self, seconds: float) -> tuple[dict[str, Any], dict[str, Any]]:
+        self._tally.add(self._lost, -self._left)  # a run is counted whole as it begins
+        self._left = 0
+        return super().finish(seconds)
 
 
 class ByteLink(_RunLink):

@@ -1,7 +1,8 @@
 """Retransmission on request, as with RTCP's generic NACK (RFC 4585, 6.2.1).
 
 The receiver acts only on what has arrived by then. Within one instant, new datagrams leave first.
-Then come arrivals, repeated requests, the timer, and the copies that were asked for.
+Then come all arrivals, the requests for the gaps that they show, repeated requests, the timer,
+and the copies that were asked for.
 """
 
 from collections import deque
@@ -25,11 +26,11 @@ class Retransmitter:
         self._silent_since = self._timeouts = 0
         self.resent = 0
 
-    def watch(self, datagram: RtpDatagram, arrival: int) -> None:
-        """Take note of a datagram's first copy, which has just been sent."""
+    def send(self, datagram: RtpDatagram, now: int) -> None:
+        """Send a datagram's first copy."""
         self._unseen.append(datagram)
-        if arrival != NEVER:
-            self._in_flight.append((arrival, arrival - datagram.sent, datagram.number))
+        if (arrival := self._hop.send(datagram, now)) != NEVER:
+            self._in_flight.append((arrival, arrival - now, datagram.number))
 
     def run_until(self, end: int) -> None:
         """Let all happen that happens before `end`."""

@@ -146,6 +146,10 @@ class ChannelOptions(Checked):
         return bool(self._given(*_CLOCK))
 
     @property
+    def on_radio(self) -> bool:
+        return self.model in _RADIO_MODELS
+
+    @property
     def has_fec(self) -> bool:
         return bool(self.fec or self.packet_fec or self.frame_fec)
 
@@ -155,8 +159,8 @@ class ChannelOptions(Checked):
 
     @property
     def by_datagram(self) -> bool:
-        """Whether anything calls for more than one draw for each packet."""
-        return self.timed or bool(self._given("mtu", "packet_fec", "frame_fec", "log"))
+        """Whether datagrams are followed one by one, and reported on."""
+        return self.timed or bool(self._given("mtu", "frame_fec", "log"))
 
     @property
     def counts_headers(self) -> bool:
@@ -170,7 +174,7 @@ class ChannelOptions(Checked):
             return self.packet_overhead
         if self.mtu:
             return RTP_OVERHEAD
-        return RADIO_OVERHEAD if self.model in _RADIO_MODELS else 0
+        return RADIO_OVERHEAD if self.on_radio else 0
 
     @cached_property
     def dropped(self) -> list[range]:

@@ -1,15 +1,43 @@
 """Reed-Solomon across datagrams, against their loss: in blocks of a fixed length, or by picture."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 from vtools.channel.clock import NEVER, Delays
 from vtools.channel.datagrams import RtpDatagram
-from vtools.channel.terms import Selector
+from vtools.channel.terms import Selector, Terms
 
 _LONGEST_CODE = 255
 # Where protected packets cease to come, this bounds the memory that their open block takes.
-_LONGEST_WAIT = 10_000  # records
+LONGEST_WAIT = 10_000  # records
+
+
+def prefix_size(longest: int) -> int:
+    """The bytes of a parity datagram that restore a source's own length."""
+    return 2 if longest < 1 << 16 else 4
+
+
+class ParityWaits:
+    """How long each picture waits for the parity of its last block to be ready."""
+
+    def __init__(self) -> None:
+        self._delays, self._frame, self._wait = Delays(), -1, 0
+
+    def add(self, sources: Iterable[Terms], now: int) -> None:
+        """A picture is counted once another follows it, as it may go on in the next block."""
+        for terms in sources:
+            if terms.frame != self._frame:
+                self._count()
+            self._frame, self._wait = terms.frame, now - terms.ready
+
+    def figures(self) -> dict[str, float | None]:
+        self._count()
+        return self._delays.figures()
+
+    def _count(self) -> None:
+        if self._frame >= 0:
+            self._delays.add(self._wait)
+        self._frame = -1
 
 
 class ParityBlock:
@@ -34,8 +62,8 @@ class ParityBlock:
         Zeros stand in until then. To --fec, a linear code, they fare as any other bytes would.
         """
         longest = max([source.size for source in self.sources])
-        self._prefix = 2 if longest < 1 << 16 else 4
-        terms = selector.terms_of_parity(any(source.terms.exposed for source in self.sources))
+        self._prefix = prefix_size(longest)
+        terms = selector.terms_of_parity(source.terms for source in self.sources)
         zeros = bytes(self._prefix + longest)
         self._parity = [RtpDatagram(zeros, len(zeros), terms, self, True) for _ in range(count)]
         self.last = self._parity[-1]
@@ -52,17 +80,11 @@ class ParityBlock:
         return len(missing)
 
     def _decode(self, size: int) -> list[bytes]:
-        from vtools.channel import erasure  # it loads numpy
+        from vtools.channel.erasure import recover  # it loads numpy
 
         sent = [source.data or b"" for source in self.sources]
-        rows = erasure.encode(sent, len(self._parity), size, self._prefix)
-        sources, parity = _as_received(self.sources, sent), _as_received(self._parity, rows)
-        return erasure.restore(sources, parity, self._prefix) or []
-
-
-def _as_received(datagrams: Sequence[RtpDatagram], rows: Sequence[bytes]) -> list[bytes | None]:
-    pairs = zip(datagrams, rows, strict=True)
-    return [None if datagram.arrived == NEVER else row for datagram, row in pairs]
+        arrived = [None if each.arrived == NEVER else each for each in self.sources + self._parity]
+        return recover(sent, arrived, size, self._prefix)
 
 
 class DatagramFec:
@@ -85,9 +107,7 @@ class PacketFec(DatagramFec):
     def __init__(self, n: int, k: int, selector: Selector) -> None:
         self._n, self._k, self._selector = n, k, selector
         self._block, self._age = ParityBlock(), 0
-        self.waits = Delays()
-        """How long each picture waits for the parity of its last block to be ready."""
-        self._waiting_frame, self._wait = -1, 0
+        self.waits = ParityWaits()
 
     def cover(self, datagrams: list[RtpDatagram]) -> list[RtpDatagram]:
         sending = []
@@ -99,27 +119,18 @@ class PacketFec(DatagramFec):
                     sending += self._close()
         if self._block.sources:
             self._age += 1
-            if self._age == _LONGEST_WAIT:
+            if self._age == LONGEST_WAIT:
                 sending += self._close()
         return sending
 
     def end_stream(self) -> list[RtpDatagram]:
-        parity = self._close() if self._block.sources else []
-        self._count_wait(-1, 0)
-        return parity
+        return self._close() if self._block.sources else []
 
     def _close(self) -> list[RtpDatagram]:
         block, self._block, self._age = self._block, ParityBlock(), 0
         parity = block.close(self._n - self._k, self._selector)
-        for frame, ready in {each.terms.frame: each.terms.ready for each in block.sources}.items():
-            self._count_wait(frame, parity[0].terms.ready - ready)
+        self.waits.add((source.terms for source in block.sources), parity[0].terms.ready)
         return parity
-
-    def _count_wait(self, frame: int, wait: int) -> None:
-        """A picture's wait is counted once another's follows, as it may go on in the next block."""
-        if self._waiting_frame not in (frame, -1):
-            self.waits.add(self._wait)
-        self._waiting_frame, self._wait = frame, wait
 
 
 class FrameFec(DatagramFec):

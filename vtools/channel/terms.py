@@ -1,6 +1,7 @@
 """What applies to each packet: when it can leave, when it is due, and what can befall it."""
 
 import logging
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from vtools.channel.clock import NO_DEADLINE, capture_time, nanoseconds
@@ -48,8 +49,9 @@ class Selector:
             self._turn_to(packet.frame, packet.layer)
         return self._terms
 
-    def terms_of_parity(self, exposed: bool) -> Terms:
-        """For parity that follows the latest packet."""
+    def terms_of_parity(self, sources: Iterable[Terms]) -> Terms:
+        """For parity that follows the latest packet. It is exposed if any of its sources is."""
+        exposed = any(terms.exposed for terms in sources)
         frame, ready = self._terms.frame, self._terms.ready
         return Terms(frame, ready, self._due(ready, exposed), exposed, protected=True)
 

@@ -10,6 +10,7 @@ from zlib import crc32
 
 from vtools.channel.bottleneck import Bottleneck
 from vtools.channel.clock import capture_time
+from vtools.channel.direct import DirectTransport
 from vtools.channel.hop import Hop
 from vtools.channel.log import start_log
 from vtools.channel.models import LossModel, RandomLoss
@@ -17,7 +18,7 @@ from vtools.channel.options import SEED_BITS, ChannelOptions
 from vtools.channel.terms import Selector
 from vtools.channel.transport import Transport
 from vtools.checks import Remedy, checked
-from vtools.container.records import End, Header, History, Packet, Record, Records
+from vtools.container.records import End, Header, History, Record, Records
 from vtools.container.stats import StreamStats
 from vtools.container.stream import split_header, split_history
 from vtools.files import open_output
@@ -39,8 +40,6 @@ class Transmission:
         self._model, self._options = model, options
         self._capacity = _read_capacity(options)
         self._stats = StreamStats()
-        self._transport: Transport | None = None
-        self._packets_repaired = 0
         self._records = self._run(records)
         self.report: dict[str, Any] = {}
         """What `vt-channel --report` writes. It is filled in when the end record passes."""
@@ -75,8 +74,10 @@ class Transmission:
         if log:
             hop.watchers.append(start_log(log))
         selector = Selector(self._options, header)
-        mark = _marker(pattern, self._options.lost_char or "1") if pattern else None
-        for record in self._carry(rest, selector, mark):
+        self._transport = transport = self._make_transport(hop, selector)
+        if pattern:
+            transport.on_settled = _marker(pattern, self._options.lost_char or "1")
+        for record in transport.carry(rest):
             if isinstance(record, End):
                 selector.warn_of_idle_options()
                 self._earlier_parity = record.parity_bytes
@@ -100,32 +101,9 @@ class Transmission:
         # Jitter draws from a generator of its own, so that it moves no loss.
         return Hop(link, bottleneck, options, Random(1 << 2 * SEED_BITS | seed))
 
-    def _carry(
-        self, records: Iterator[Record], selector: Selector, mark: Callable[[bool], object] | None
-    ) -> Iterator[Record]:
-        if not self._options.by_datagram:
-            return self._carry_packets(records, selector, mark)
-        self._transport = Transport(self._hop, selector, self._options)
-        self._transport.on_settled = mark
-        return self._transport.carry(records)
-
-    def _carry_packets(
-        self, records: Iterator[Record], selector: Selector, mark: Callable[[bool], object] | None
-    ) -> Iterator[Record]:
-        """The short way, where a packet is a datagram and its fate is known at once."""
-        hop = self._hop
-        for record in records:
-            if isinstance(record, Packet):
-                terms, sent = selector.terms_of(record), record.payload
-                payload = hop.cross(sent, hop.weigh(sent, record.size, terms), terms, terms.ready)
-                if payload is None:
-                    record = record.as_lost()
-                elif payload is not sent:
-                    record = record.with_payload(payload)
-                    self._packets_repaired += 1
-                if mark:
-                    mark(payload is None)
-            yield record
+    def _make_transport(self, hop: Hop, selector: Selector) -> Transport | DirectTransport:
+        kind = Transport if self._options.by_datagram else DirectTransport
+        return kind(hop, selector, self._options)
 
     def _summarise(self) -> dict[str, Any]:
         stats, transport = self._stats, self._transport
@@ -135,16 +113,13 @@ class Transmission:
             "packets": stats.packets,
             "packets_lost": stats.packets_lost,
             "packets_cut": stats.packets_cut,
-            "packets_recovered": transport.packets_recovered
-            if transport
-            else self._packets_repaired,
+            "packets_recovered": transport.packets_recovered,
             "loss_rate": stats.loss_rate,
             "mean_burst": stats.mean_burst,
             "source_kbps": stats.source_kbps,
             "channel_kbps": self._wire_kbps(),
         }
-        if transport:
-            report |= transport.figures()
+        report |= transport.figures()
         if bottleneck := self._hop.bottleneck:
             report |= bottleneck.figures(capture_time(stats.frames, stats.header.video.fps))
         self._note_large_packets()
@@ -159,7 +134,7 @@ class Transmission:
         size = hop.wire_bytes + self._earlier_parity
         size += sum(layer.parameter_bytes for layer in stats.layers.values())
         if not options.counts_headers:
-            size -= options.header_bytes * (hop.fates.total() or stats.packets)
+            size -= options.header_bytes * hop.sent
         return stats.kbps_of(size)
 
     def _note_large_packets(self) -> None:

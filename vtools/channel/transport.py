@@ -40,12 +40,13 @@ class Transport:
     def carry(self, records: Iterable[Record]) -> Iterator[Record]:
         """The records as they arrive. Each comes out as soon as nothing can change it."""
         held, fec, mtu = self._held, self._fec, self._options.mtu
+        coded = self._options.has_fec
         for record in records:
             if isinstance(record, Packet):
                 if record.frame != self._open_frame:
                     self.end_picture()
                     self._open_frame = record.frame
-                datagrams = split(record, self._selector.terms_of(record), mtu)
+                datagrams = split(record, self._selector.terms_of(record), mtu, coded)
                 self.dispatch(fec.cover(datagrams))
             else:
                 datagrams = []
@@ -58,24 +59,25 @@ class Transport:
     def end_picture(self) -> None:
         """Say that the latest picture has no more packets."""
         self._open_frame = None
-        self.dispatch(self._fec.end_picture())
+        if parity := self._fec.end_picture():
+            self.dispatch(parity)
 
     def send_at_once(self, datagrams: Sequence[RtpDatagram]) -> None:
-        for datagram in datagrams:
-            self.send(datagram, datagram.terms.ready)
+        if datagrams:
+            self.send(datagrams, datagrams[-1].terms.ready)
 
-    def send(self, datagram: RtpDatagram, now: int) -> None:
-        """Send a datagram's first copy."""
+    def send(self, datagrams: Sequence[RtpDatagram], now: int) -> None:
+        """Send the first copy of each."""
         if now > self.now:
             self.advance(now)
-        datagram.number, datagram.sent = self._sent, now
-        self._sent += 1
-        if datagram.is_parity:
-            self._parity_sent += 1
-            self.hop.parity_bytes += datagram.size
-        arrival = self.hop.send(datagram, now)
-        if self._nack:
-            self._nack.watch(datagram, arrival)
+        send = self._nack.send if self._nack else self.hop.send
+        for number, datagram in enumerate(datagrams, self._sent):
+            datagram.number, datagram.sent = number, now
+            if datagram.is_parity:
+                self._parity_sent += 1
+                self.hop.parity_bytes += datagram.size
+            send(datagram, now)
+        self._sent += len(datagrams)
 
     def advance(self, now: int) -> None:
         """Let all happen that happens before `now`."""
@@ -90,8 +92,8 @@ class Transport:
         if isinstance(record, End):
             self.dispatch(self._fec.end_stream())
             self.advance(NEVER)
-        else:
-            self.dispatch(self._fec.cover([]))
+        elif parity := self._fec.cover([]):
+            self.dispatch(parity)
 
     def _settled(self, datagrams: list[RtpDatagram]) -> bool:
         for datagram in datagrams:
@@ -103,7 +105,7 @@ class Transport:
 
     def _deliver(self, packet: Packet, datagrams: list[RtpDatagram]) -> Packet:
         arrived = join(packet, datagrams)
-        if arrived is not packet and arrived.payload == packet.payload and not packet.lost:
+        if arrived is not packet and arrived.payload == packet.payload:
             self.packets_recovered += any(datagram.repaired for datagram in datagrams)
         if self._options.timed:
             self._time(packet.frame, datagrams)
@@ -125,7 +127,7 @@ class Transport:
 
     def figures(self) -> dict[str, Any]:
         """The report's keys on datagrams and time, once the stream has passed."""
-        figures: dict[str, Any] = {"datagrams": self.hop.fates.total()}
+        figures: dict[str, Any] = {"datagrams": self.hop.sent}
         figures |= {f"datagrams_{fate}": count for fate, count in self.hop.fates.items()}
         figures["datagrams_parity"] = self._parity_sent
         figures["datagrams_recovered"] = self.hop.restored
