@@ -5,6 +5,7 @@ import threading
 import pytest
 
 import vtools
+from tests.support.clips import moving_clip, y4m_bytes
 from vtools import threads
 from vtools.threads import executor, thread_count, using_threads
 
@@ -45,3 +46,20 @@ def test_a_containers_quota_counts(quota, expected, tmp_path, monkeypatch):
     monkeypatch.setattr(threads, "_CPU_QUOTA", tmp_path / "cpu.max")
     monkeypatch.setattr("os.sched_getaffinity", lambda _: range(8), raising=False)
     assert threads.cores.__wrapped__() == expected
+
+
+def test_ffmpeg_reads_and_writes_the_same_with_any_count(tmp_path):
+    source, movie = tmp_path / "clip.y4m", tmp_path / "clip.mp4"
+    source.write_bytes(y4m_bytes(moving_clip(176, 144, 12)))
+    vtools.write_video(vtools.read_video(source), movie)
+    data = bytearray(movie.read_bytes())
+    for place in range(len(data) // 3, 3 * len(data) // 4, len(data) // 20):
+        data[place] ^= 0xFF
+    movie.write_bytes(data)
+
+    def copied(count):
+        with using_threads(count):
+            vtools.write_video(vtools.read_video(movie, scale=(352, 288)), tmp_path / "copy.mkv")
+        return (tmp_path / "copy.mkv").read_bytes()
+
+    assert copied(1) == copied(2) == copied(16)

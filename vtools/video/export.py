@@ -12,6 +12,7 @@ from typing import IO, BinaryIO, cast
 
 from vtools.errors import DataError, OptionError
 from vtools.files import is_closed_pipe, output_path
+from vtools.threads import thread_count
 from vtools.video import ffmpeg, images
 from vtools.video.ffmpeg_log import Log
 from vtools.video.format import VideoFormat
@@ -27,8 +28,9 @@ _PALETTE = "split[a][b];[a]palettegen=stats_mode=single[p];[b][p]paletteuse=new=
 def open_export(path: str, format: VideoFormat) -> Iterator[BinaryIO]:
     """A file that takes Y4M. What `path` names appears whole, if the block succeeds."""
     suffix = os.path.splitext(path)[1].lower()
+    threads = ("-threads", str(thread_count()))
     if suffix == ".png":
-        arguments = ["-pix_fmt", "rgb24", "-start_number", "0", "-f", "image2", "%d"]
+        arguments = [*threads, "-pix_fmt", "rgb24", "-start_number", "0", "-f", "image2", "%d"]
         with _staging(path) as folder, _encoder(["-c:v", "png", *arguments], path, cwd=folder) as y:
             yield y
         return
@@ -36,7 +38,7 @@ def open_export(path: str, format: VideoFormat) -> Iterator[BinaryIO]:
         if suffix == ".gif":
             arguments = _gif(format)
         elif suffix == ".mkv":
-            arguments = ["-c:v", "ffv1", "-f", "matroska"]
+            arguments = [*threads, "-c:v", "ffv1", "-f", "matroska"]
         else:
             arguments = _mp4(format, "mov" if suffix == ".mov" else "mp4", os.path.isfile(partial))
         if format.full_range and suffix != ".gif":  # or else ffmpeg may narrow it

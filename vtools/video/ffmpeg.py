@@ -16,6 +16,7 @@ from typing import IO, TYPE_CHECKING, BinaryIO, cast
 
 from vtools.errors import DataError, EndedEarly
 from vtools.files import is_whole_file, on_disk, read_available
+from vtools.threads import thread_count
 from vtools.video import ffmpeg_log, signatures, y4m
 from vtools.video.ffmpeg_log import Log, Track
 from vtools.video.frame import Frame, Video
@@ -45,8 +46,10 @@ def program() -> str:
 
 def command(arguments: Sequence[str]) -> list[str]:
     """A command line that reads the first video track of standard input."""
+    # With several threads in its decoder, what ffmpeg makes of a damaged file depends on how many.
+    threads = ("-filter_threads", str(thread_count()), "-threads", "1")
     source = ("-protocol_whitelist", "fd", "-i", "fd:", "-map", "0:V:0")
-    return [program(), "-nostdin", *ffmpeg_log.OPTIONS, *source, *arguments]
+    return [program(), "-nostdin", *ffmpeg_log.OPTIONS, *threads, *source, *arguments]
 
 
 def as_input(file: BinaryIO, head: bytes, stack: ExitStack) -> BinaryIO | Chunks:
