@@ -3,12 +3,13 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: help demo papers test lint bench clean
+.PHONY: help demo papers test portability lint bench clean
 
 help:
 	@echo 'make demo [CLIP=my.mp4]   send a clip through a lossy channel and compare the concealments'
-	@echo 'make papers CLIPS=dir     rerun the experiments of the five papers'
+	@echo 'make papers [CLIPS=dir]   rerun the experiments of the five papers'
 	@echo 'make test                 run the tests'
+	@echo 'make portability          check the kernels for other CPUs and systems'
 	@echo 'make lint                 run ruff and mypy'
 	@echo 'make bench [ONLY=topic]   measure speed and compression beside ffmpeg and x264'
 	@echo 'make clean                remove .venv and out/'
@@ -16,16 +17,23 @@ help:
 # CLIP goes through the environment unexpanded, so it stays one word whatever characters it holds.
 override CLIP := $(value CLIP)
 export CLIP
+# Not every shell expands the tilde of CLIP=~/my.mp4.
 demo: $(VENV)/.demo
+	@case "$$CLIP" in "~/"*) CLIP="$$HOME/$${CLIP#??}" ;; esac; \
 	"$(BIN)/python" examples/demo.py $${CLIP:+-- "$$CLIP"}
 
 override CLIPS := $(value CLIPS)
 export CLIPS
 papers: $(VENV)/.demo
-	"$(BIN)/python" examples/papers/run.py -- "$${CLIPS:-../shared/clips}"
+	"$(BIN)/python" -m examples.papers.run $${CLIPS:+-- "$$CLIPS"}
 
 test: $(VENV)/.dev
 	"$(BIN)/python" -m pytest -n auto
+
+# OTHER_PYTHON=python3.13 adds that Python, and the oldest numba that pyproject.toml allows.
+OTHER := $(if $(OTHER_PYTHON),$(VENV)/other/bin/python)
+portability: $(VENV)/.dev $(if $(OTHER),$(VENV)/.other)
+	VTOOLS_OTHER_PYTHON="$(OTHER)" "$(BIN)/python" -m pytest -n auto --dist worksteal tests/portability/check_*.py
 
 lint: $(VENV)/.dev
 	"$(BIN)/ruff" check .
@@ -46,6 +54,12 @@ $(VENV)/.made:
 # One stamp for each extra of pyproject.toml.
 $(VENV)/.demo $(VENV)/.dev: $(VENV)/.%: pyproject.toml $(VENV)/.made
 	"$(BIN)/python" -m pip install --quiet --disable-pip-version-check --editable '.[$*]'
+	@touch $@
+
+$(VENV)/.other: pyproject.toml $(VENV)/.made
+	$(OTHER_PYTHON) -m venv --clear "$(VENV)/other"
+	"$(OTHER)" -m pip install --quiet --disable-pip-version-check --no-compile --editable . \
+		"numba==$$(sed -n 's/.*"numba>=\([0-9.]*\).*/\1/p' pyproject.toml).*"
 	@touch $@
 
 # Two pips must not write to one environment at once.

@@ -12,11 +12,13 @@ import imageio_ffmpeg
 import pytest
 
 import vtools
+from examples.papers import run as papers_run
 from tests.support.clips import moving_clip, y4m_bytes
 from tests.support.commands import environment
 from tests.support.ffmpeg import ffmpeg
 from tests.support.shared import ROOT
 from tests.support.sweeps import read_csv, shell, write_clip
+from vtools.jit.cache import folder as cache_folder
 from vtools.sweep.run import Sweep
 
 EXAMPLES = ROOT / "examples"
@@ -77,14 +79,17 @@ def test_the_stec_paper_has_its_thousand_runs_and_one_clip_of_them_works(monkeyp
 
 
 def papers(clips):
-    command = [sys.executable, EXAMPLES / "papers/run.py", clips]
+    command = [sys.executable, "-m", "examples.papers.run", clips]
     return subprocess.run(command, env=environment(), capture_output=True, text=True)
 
 
-def test_the_papers_run_on_what_there_is_and_name_the_rest():
+def test_the_papers_run_on_what_there_is_and_name_the_rest(monkeypatch):
+    cache = cache_folder()
     for seed, name in enumerate(("suzie_grey", "street_left", "street_right")):
         write_clip(f"{name}.y4m", seed)
-    done = papers(".")
+    monkeypatch.setenv("HOME", str(Path.cwd().parent))
+    monkeypatch.setenv("VTOOLS_CACHE", str(cache))
+    done = papers(f"~/{Path.cwd().name}")
     assert done.returncode == 0, done.stderr
     assert re.findall(r"(\S+): running\n +(\d+) of \2 ", done.stdout) == [
         ("mctf", "16"),
@@ -92,6 +97,18 @@ def test_the_papers_run_on_what_there_is_and_name_the_rest():
     ]
     assert "mrf: skipped, for want of carphone_qcif, foreman_qcif" in done.stdout
     assert "media.xiph.org" in done.stdout
+
+
+def test_without_clips_the_papers_have_stand_ins_under_their_own_names():
+    folder = Path("stand-ins")
+    plans = {path.stem: Sweep(path, "out", folder).plan for path in papers_run.on_stand_ins(folder)}
+    assert len({run.step for run in plans["stec"].runs}) == 1000
+    for path in folder.glob("*.toml"):
+        assert all(
+            (folder / f"{name}.y4m").exists() for need in papers_run.needed(path) for name in need
+        )
+        assert "figures will differ" in tomllib.loads(path.read_text())["description"]
+    assert not list(folder.glob("foreman*"))
 
 
 def test_the_papers_fail_without_any_clip():
