@@ -22,6 +22,15 @@ def shared(name: str) -> Path:
     return SHARED / name
 
 
+def recorded(name: str) -> list[dict[str, str]]:
+    """The rows of a peer that pip cannot install, if they are here and are about these clips."""
+    path = SHARED / "anchors" / name
+    if replaced or os.environ.get("CLIPS") or not path.exists():
+        return []
+    with path.open(newline="") as file:
+        return list(csv.DictReader(file))
+
+
 def convert(source: Path, target: Path, *options: str | int) -> Path:
     """Make `target` from the video of `source` with ffmpeg."""
     run([*FFMPEG, "-i", source, "-an", *options, target])

@@ -6,13 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from bench.process import Command, run
-from vtools import Record, compare, decode, read_video, summarise
+from vtools import Packet, Record, compare, decode, read_video, summarise
 
 X264_BASELINE = ("-c:v", "libx264", "-preset", "medium", "-profile:v", "baseline", "-threads", "1")
 X264_HIGH = ("-c:v", "libx264", "-preset", "medium", "-profile:v", "high", "-threads", "1")
+NO_SEI = ("-bsf:v", "filter_units=remove_types=6")
 HIGH = ("--profile", "high", "--gop", "16")
 
-# The README's pipeline, stage by stage.
+# The usual pipeline, stage by stage.
 _STAGES = (
     ("vt-encode", "--qp", "28", "--slice-bytes", "80", "--fmo", "dispersed"),
     ("vt-extract",),
@@ -42,6 +43,17 @@ def stages(clip: Path) -> list[Command]:
 def psnr_after(received: Iterable[Record], clip: Path, method: str, view: str = "left") -> float:
     """The mean luma PSNR of a stream that is concealed with this method."""
     return summarise(compare(read_video(clip), decode(received, method, view=view))).psnr_y
+
+
+def with_a_slice_of_each_picture(sent: list[Record], received: list[Record]) -> list[Record]:
+    """Give back the first slice of a picture that lost them all, which FFmpeg would not conceal."""
+    shown = {each.frame for each in received if isinstance(each, Packet) and each.payload}
+    packets = [each for each in reversed(sent) if isinstance(each, Packet)]
+    firsts = {each.frame: each for each in packets if each.frame not in shown}
+    spared = {each.sequence: each for each in firsts.values()}
+    return [
+        spared.get(each.sequence, each) if isinstance(each, Packet) else each for each in received
+    ]
 
 
 def encode_and_score(clip: Path, stream: Path, *options: str | int) -> dict[str, Any]:

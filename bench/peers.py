@@ -1,8 +1,10 @@
 """The established encoders, run on the same clip as ours through ffmpeg."""
 
+from functools import cache
 from pathlib import Path
 
 from bench.clips import convert
+from bench.coding import NO_SEI
 from vtools import compare, read_video, summarise
 
 Point = tuple[float, float]
@@ -11,8 +13,8 @@ Point = tuple[float, float]
 # At their best for PSNR, with our default of three references, one IDR, and no SEI to pay for.
 _X264 = (
     *("-c:v", "libx264", "-preset", "medium", "-tune", "psnr", "-refs", "3", "-threads", "1"),
-    *("-x264-params", "keyint=infinite:scenecut=0", "-bsf:v", "filter_units=remove_types=6"),
-    *("-f", "h264"),
+    *("-x264-params", "keyint=infinite:scenecut=0", "-f", "h264"),
+    *NO_SEI,
 )
 _QPS = (24, 28, 32, 36)
 _ENCODERS = {  # options, which end in the quantiser's flag, and its values
@@ -25,6 +27,7 @@ _ENCODERS = {  # options, which end in the quantiser's flag, and its values
 }
 
 
+@cache
 def peer_curve(clip: Path, encoder: str) -> list[Point]:
     """Four points of an encoder on a Y4M file. A rate is that of the whole file."""
     options, quantisers = _ENCODERS[encoder]

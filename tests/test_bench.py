@@ -2,6 +2,7 @@
 
 import importlib
 import sys
+from dataclasses import replace
 
 import pytest
 from click.testing import CliRunner
@@ -9,6 +10,7 @@ from click.testing import CliRunner
 import vtools
 from bench import clips, process
 from bench.__main__ import TOPICS, main
+from bench.coding import with_a_slice_of_each_picture
 from bench.figure import time_ratio
 from tests.support.shared import ROOT
 
@@ -74,3 +76,12 @@ def test_a_pinned_command_sees_one_core():
     with process.pinned(1):
         assert process.run(count).stdout == "1\n"
     assert process.run(count).stdout == before
+
+
+def test_a_picture_that_lost_all_gets_its_first_slice_back():
+    sent = [vtools.Packet(number // 2, b"x", sequence=number) for number in range(6)]
+    received = [
+        replace(each, payload=None) if each.sequence in (0, 2, 3) else each for each in sent
+    ]
+    spared = with_a_slice_of_each_picture(sent, received)
+    assert [each.sequence for each in spared if not each.payload] == [0, 3]

@@ -1,4 +1,4 @@
-"""The README's pipeline on Carphone, from an empty code cache and then again."""
+"""A pipeline of five tools on Carphone, on two cores, from an empty code cache and then again."""
 
 import time
 from collections.abc import Iterator
@@ -15,7 +15,8 @@ def run(scratch: Path) -> Iterator[Figure]:
     seconds, announced = [], []
     for _ in range(2):
         start = time.perf_counter()
-        messages = process.run(command, {"VTOOLS_CACHE": str(scratch / "cache")}).stderr
+        with process.pinned(process.core_counts()[-1]):
+            messages = process.run(command, {"VTOOLS_CACHE": str(scratch / "cache")}).stderr
         seconds.append(time.perf_counter() - start)
         announced.append("compiling" in messages.lower())
     if announced != [True, False]:
@@ -25,7 +26,7 @@ def run(scratch: Path) -> Iterator[Figure]:
         "first run less second",
         cold - warm,
         "{:.0f} s",
-        60,
+        12,
         f"{cold:.1f} s",
         f"{warm:.1f} s",
         "warm",

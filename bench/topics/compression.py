@@ -5,9 +5,10 @@ from pathlib import Path
 from statistics import fmean
 
 from bench import process
-from bench.clips import FIVE_CLIPS, anchor_curve, shared_clip
+from bench.clips import FIVE_CLIPS, shared_clip
 from bench.coding import HIGH, encode_and_score
 from bench.figure import Figure
+from bench.peers import peer_curve
 from vtools import bd_rate, read_video
 
 CASES = {  # options, anchor and target
@@ -24,7 +25,7 @@ def run(scratch: Path) -> Iterator[Figure]:
         results = []
         for name, clip in clips.items():
             curve = [_point(clip, *options, "--qp", qp) for qp in (24, 28, 32, 36)]
-            results.append(bd_rate(anchor_curve(name, anchor), curve))
+            results.append(bd_rate(peer_curve(clip, anchor), curve))
             yield Figure(f"{name}, {case}", results[-1], "{:+.1f}%", peer=anchor)
         mean = fmean(results)
         yield Figure(f"the five clips, {case}", mean, "{:+.1f}%", target=target, peer=anchor)

@@ -1,16 +1,25 @@
 """Mean luma PSNR in dB of the whole chain under recorded losses, beside x264 with FFmpeg."""
 
-import csv
 import io
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 from statistics import fmean
 
-from bench.clips import shared, shared_clip
-from bench.coding import psnr_after
+from bench.clips import FIVE_CLIPS, SHARED, convert, replaced, shared_clip
+from bench.coding import NO_SEI, X264_BASELINE, psnr_after, with_a_slice_of_each_picture
 from bench.figure import Figure, gain
-from vtools import ChannelOptions, EncodeOptions, Record, encode, read_video, send, write_stream
+from vtools import (
+    ChannelOptions,
+    EncodeOptions,
+    Record,
+    encode,
+    read_stream,
+    read_video,
+    send,
+    write_stream,
+)
 
 PLAIN = EncodeOptions(slice_bytes=200)
 EXPECTANT = replace(PLAIN, expect_loss=0.05, spare_first=True)
@@ -22,36 +31,61 @@ CASES = {  # options and target
 }
 OFFSETS = range(0, 10_000, 2000)
 PEER = "x264, FFmpeg"
+PATTERN = SHARED / "traces/error_plr_5"
+REFRESHES = [
+    f"keyint={period}:intra-refresh={wave}" for period, wave in product((2, 4, 8, 15), (0, 1))
+]
 
 
 def run(scratch: Path) -> Iterator[Figure]:
-    with shared("anchors/end_to_end.csv").open(newline="") as file:
-        anchors = {shared_clip(row["clip"], scratch): row for row in csv.DictReader(file)}
-    theirs = fmean(float(row["psnr_y"]) for row in anchors.values())
+    clips = [shared_clip(name, scratch) for name in FIVE_CLIPS]
+    peers = {clip: max(_x264(clip, refresh) for refresh in REFRESHES) for clip in clips}
+    theirs = fmean(psnr for psnr, _ in peers.values())
     for case, (options, target) in CASES.items():
         scores = []
-        for clip, row in anchors.items():
-            scores.append(_after_loss(_within(float(row["kbps"]), clip, options), clip))
-            yield gain(f"{clip.stem}, {case}", scores[-1], float(row["psnr_y"]), PEER)
+        for clip, (psnr, kbps) in peers.items():
+            sent = _within(kbps, clip, options)
+            scores.append(fmean(psnr_after(each, clip, "blend") for each in _received(sent)))
+            yield gain(f"{clip.stem}, {case}", scores[-1], psnr, PEER)
         mean, what = fmean(scores), f"the five clips, {case}"
         yield Figure(what, mean, "{:.2f} dB", target, "", f"{theirs:.2f}", PEER, at_least=True)
+
+
+def _x264(clip: Path, refresh: str) -> tuple[float, float]:
+    """Its PSNR after loss and FFmpeg's concealment, and its kbit/s, in two passes."""
+    stream, rate = clip.with_suffix(".264"), "64k" if clip.stem.endswith("qcif") else "128k"
+    options = *X264_BASELINE, "-tune", "psnr", "-b:v", rate, "-passlogfile", str(clip), *NO_SEI
+    for number in 1, 2:
+        parameters = f"slice-max-size=200:{refresh}"
+        convert(clip, stream, *options, "-x264-params", parameters, "-pass", number)
+    sent = list(read_stream(stream))
+    runs = (with_a_slice_of_each_picture(sent, received) for received in _received(sent))
+    psnr = fmean(psnr_after(received, clip, "ffmpeg") for received in runs)
+    return psnr, _kbps(stream.stat().st_size, clip)
+
+
+def _kbps(size: int, clip: Path) -> float:
+    video = read_video(clip)
+    return float(8 * size / 1000 * video.format.fps / sum(1 for _ in video))
 
 
 def _within(kbps: float, clip: Path, options: EncodeOptions) -> list[Record]:
     """A stream whose Annex B file, start codes and all, is no larger than the peer's."""
     asked = 1000 * kbps
-    seconds = sum(1 for _ in read_video(clip)) / read_video(clip).format.fps
     while True:
         records = list(encode(read_video(clip), replace(options, bitrate=round(asked))))
         write_stream(records, annex_b := io.BytesIO(), "annexb")
-        excess = 8 * annex_b.tell() / 1000 / seconds / kbps
+        excess = _kbps(annex_b.tell(), clip) / kbps
         if excess <= 1:
             return records
         asked *= 0.998 / excess
 
 
-def _after_loss(sent: list[Record], clip: Path) -> float:
-    """The peer also keeps one slice of every picture. We do not, as ours may have only one."""
-    channel = ChannelOptions(pattern=shared("traces/error_plr_5"), spare_first=True)
-    runs = (send(sent, replace(channel, offset=offset)) for offset in OFFSETS)
-    return fmean(psnr_after(received, clip, "blend") for received in runs)
+def _received(sent: list[Record]) -> Iterator[list[Record]]:
+    for offset in OFFSETS:
+        if PATTERN.exists():
+            channel = ChannelOptions(pattern=PATTERN, offset=offset, spare_first=True)
+        else:  # the pattern's own rate and mean burst
+            replaced[PATTERN.name] = "--loss 5.54% --burst 1.12"
+            channel = ChannelOptions(loss=0.0554, burst=1.12, seed=offset, spare_first=True)
+        yield list(send(sent, channel))

@@ -1,6 +1,5 @@
 """Spatial and FGS layers on foreman_cif with --gop 16: its first 33 frames, and all for speed."""
 
-import csv
 import os
 import time
 from collections.abc import Iterable, Iterator
@@ -11,7 +10,7 @@ from typing import Any
 import numpy as np
 
 import vtools
-from bench.clips import shared, shared_clip
+from bench.clips import recorded, shared_clip
 from bench.figure import Figure
 from bench.process import race
 
@@ -24,10 +23,13 @@ def run(scratch: Path) -> Iterator[Figure]:
     single = {qp: _score(clip, _encode(clip, qp=qp)) for qp in range(12, 44, 4)}
     spatial = [_score(clip, _encode(clip, qp=qp, spatial_layers=2)) for qp in QPS]
     cost = vtools.bd_rate([single[qp] for qp in QPS], spatial)
-    peer = f"{vtools.bd_rate(_jsvm('single'), _jsvm('spatial2')):+.1f}%"
-    yield Figure("two sizes, BD-rate over one", cost, "{:+.1f}%", 25, "", peer, "JSVM")
-    for name, curve in (("single", single.values()), ("spatial2", spatial)):
-        yield Figure(f"BD-rate over JSVM's {name}", vtools.bd_rate(_jsvm(name), curve), "{:+.1f}%")
+    yield Figure("two sizes, BD-rate over one", cost, "{:+.1f}%", 25)
+    if recorded("jsvm.csv"):
+        cost = vtools.bd_rate(_jsvm("single"), _jsvm("spatial2"))
+        yield Figure("the same of JSVM, as recorded", cost, "{:+.1f}%")
+        for name, curve in (("single", single.values()), ("spatial2", spatial)):
+            change = vtools.bd_rate(_jsvm(name), curve)
+            yield Figure(f"BD-rate over JSVM's {name}", change, "{:+.1f}%", peer="recorded")
 
     for qp in QPS:
         records = _encode(clip, qp=qp, fgs=2)
@@ -55,8 +57,7 @@ def _score(clip: Path, records: list[vtools.Record], conceal: str = "copy") -> P
 
 
 def _jsvm(layers: str) -> list[Point]:
-    with shared("anchors/jsvm.csv").open(newline="") as file:
-        rows = [row for row in csv.DictReader(file) if row["layers"] == layers]
+    rows = [row for row in recorded("jsvm.csv") if row["layers"] == layers]
     return [(float(row["kbps"]), float(row["psnr_y"])) for row in rows]
 
 
@@ -97,10 +98,10 @@ def _speed(clip: Path, stream: Path) -> Iterator[Figure]:
     middle = time.perf_counter()
     decoded = sum(1 for _ in vtools.decode(records))
     end = time.perf_counter()
-    for what, rate, target, peer in (
-        (f"vt-encode, {frames} frames", frames / encode, 15, 0.4),
-        (f"encode(), {FRAMES} frames", FRAMES / (middle - start), 15, 0.4),
-        (f"vt-decode, {frames} frames", frames / decode, 150, 50),
-        (f"decode(), {FRAMES} frames", decoded / (end - middle), 150, 50),
+    for what, rate, target in (
+        (f"vt-encode, {frames} frames", frames / encode, 15),
+        (f"encode(), {FRAMES} frames", FRAMES / (middle - start), 15),
+        (f"vt-decode, {frames} frames", frames / decode, 150),
+        (f"decode(), {FRAMES} frames", decoded / (end - middle), 150),
     ):
-        yield Figure(what, rate, "{:.0f}/s", target, "", f"{peer}/s", "JSVM", at_least=True)
+        yield Figure(what, rate, "{:.0f}/s", target, at_least=True)

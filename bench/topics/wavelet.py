@@ -8,9 +8,10 @@ from statistics import fmean
 import numpy as np
 
 from bench import process
-from bench.clips import anchor_curve, shared_clip
+from bench.clips import shared_clip
 from bench.coding import encode_and_score, psnr_after, score
 from bench.figure import Figure
+from bench.peers import peer_curve
 from vtools import ChannelOptions, EncodeOptions, encode, read_video, send
 from vtools.conceal import DEFAULT
 
@@ -32,18 +33,20 @@ def run(scratch: Path) -> Iterator[Figure]:
         result = encode_and_score(clip, scratch / "suzie.vts", *options)
         what = f"GOP {gop}, {option.split('=')[1]}, {result['psnr_y']:.2f} dB: bits saved"
         point = result["kbps"], result["psnr_y"]
-        yield _saving(what, *point, ANCHOR, target)
+        yield _saving(what, clip, *point, ANCHOR, target)
         if gop == 32 and target:
-            yield _saving(what, *point, "x264_baseline")
-            yield _saving(what, *point, "x264_high")
+            yield _saving(what, clip, *point, "x264_baseline")
+            yield _saving(what, clip, *point, "x264_high")
     foreman = shared_clip("foreman_qcif", scratch)
     yield from _cuts(foreman)
     yield from _losses(foreman)
 
 
-def _saving(what: str, kbps: float, psnr: float, peer: str, target: int | None = None) -> Figure:
+def _saving(
+    what: str, clip: Path, kbps: float, psnr: float, peer: str, target: int | None = None
+) -> Figure:
     """Against the peer's rate at the same PSNR."""
-    rates, psnrs = np.transpose(sorted(anchor_curve(CLIP, peer)))
+    rates, psnrs = np.transpose(sorted(peer_curve(clip, peer)))
     theirs = float(np.exp(np.interp(psnr, psnrs, np.log(rates))))
     ours, other = f"{kbps:.1f}k", f"{theirs:.1f}k"
     return Figure(
