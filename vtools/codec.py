@@ -26,14 +26,16 @@ class EncoderConfig(NamedTuple):
     recon: Callable[[Frame], None] | None = None
     """Gets each frame as a decoder will show it, in display order."""
     threaded: bool = False
-    """Whether a GOP may be coded while the caller goes on, and so come out one call later."""
+    """Whether pictures may be coded while the caller goes on, and so come out in a later call."""
+    feedback: bool = False
+    """Whether the caller will `report_arrival`, which needs --low-delay and more references."""
 
 
 class Encoder(ABC):
     """Frames in, records out. Making an encoder checks its options, and compiles nothing."""
 
     def __init__(self, config: EncoderConfig) -> None:
-        self.video, self.options, self.recon, _ = config
+        self.video, self.options, self.recon = config.video, config.options, config.recon
         # No expected_frames: a clip must give the same bytes from a file and from a pipe.
         self.header = Header(self.video, self.options.codec)
         self.in_force = self.options.in_force
@@ -66,6 +68,20 @@ class Encoder(ABC):
     def set_bitrate(self, bitrate: float) -> None:
         """Aim at another rate, from the next picture that is coded."""
         raise self._cannot("change its rate")
+
+    def skip_frame(self) -> None:
+        """In place of `send`, under --low-delay: code nothing, so that the last picture stays."""
+        raise self._cannot("skip a frame")
+
+    def report_arrival(self, frame: int, whole: bool) -> bool:
+        """Tell whether all packets of a picture arrived, for each picture in the order sent.
+
+        Return whether the next picture is a repair, which predicts only from what is known to be
+        right at the receiver. One such reference is kept through an outage of any length. Only
+        where there is none is the repair an IDR picture. A loss that an earlier repair covers
+        calls for no other. This needs `EncoderConfig.feedback`.
+        """
+        raise self._cannot("repair a loss")
 
     def _cannot(self, action: str) -> OptionError:
         return OptionError(f"--codec {self.options.codec} cannot {action}; use --codec h264")

@@ -52,3 +52,8 @@ def test_a_clip_that_is_cut_short_leaves_neither_output(tmp_path):
     clip = y4m_bytes(moving_clip())[:-100]
     refusal("vt-encode", "-o", "out.vts", "--recon", "recon.y4m", input=clip, status=1)
     assert [path.name for path in tmp_path.iterdir()] == ["clip.y4m"]
+
+
+def test_a_rate_in_the_wrong_unit_gets_a_hint():
+    clip = y4m_bytes(moving_clip(frames=2))
+    assert "for kbit/s, write 500k" in run("vt-encode", "--bitrate", 500, input=clip).stderr

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from tests.support.clips import stereo_clip, y4m_bytes
+from tests.support.clips import raw_bytes, stereo_clip, y4m_bytes
 from tests.support.commands import pipeline, refusal, run
 from vtools import Frame
 
@@ -67,3 +67,15 @@ def test_views_of_unequal_length_leave_no_output(files):
 )
 def test_refusals(files, arguments, words):
     assert words in refusal(*arguments, status=2)
+
+
+@pytest.mark.parametrize("options", [(), ("--scale", "32x32", "--step", 2)], ids=str)
+def test_a_raw_right_view_is_like_the_left_and_each_view_has_a_long_start_code(tmp_path, options):
+    left, right = stereo_clip(64, 48, 4, 4)
+    (tmp_path / "left_64x48_30.yuv").write_bytes(raw_bytes(left))
+    (tmp_path / "right.yuv").write_bytes(raw_bytes(right))
+    names = "left_64x48_30.yuv", "--right", "right.yuv", "-o", "pair.264"
+    run("vt-encode", *names, "--slice-mbs", 2, *options, cwd=tmp_path)
+    stream = (tmp_path / "pair.264").read_bytes()
+    extensions = [stream.count(start + bytes([0x74])) for start in (b"\0\0\0\1", b"\0\0\1")]
+    assert extensions == [1, 2 if options else 6]  # of the IDR picture

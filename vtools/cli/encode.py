@@ -1,5 +1,6 @@
 """vt-encode: compress a clip into packets."""
 
+import logging
 from collections.abc import Iterable
 from contextlib import nullcontext
 from fractions import Fraction
@@ -7,6 +8,7 @@ from typing import Any
 
 import click
 
+from vtools.checks import flag
 from vtools.cli.base import Summary, tool
 from vtools.cli.input_options import CaptureOptions, ClipOptions, capture_options, clip_options
 from vtools.cli.messages import progress, stream_progress
@@ -32,10 +34,15 @@ from vtools.foreign.copy import copied
 from vtools.foreign.open import read_stream
 from vtools.foreign.save import write_stream
 from vtools.units import plural
+from vtools.video import raw
+from vtools.video.format import VideoFormat
+from vtools.video.frame import Video
 from vtools.video.images import check_spared
 from vtools.video.read import read_video
 from vtools.video.stereo import as_stereo
 from vtools.video.write import video_writer
+
+_LOG = logging.getLogger(__name__)
 
 
 def _count(name: str, help: str, default: int | None = None) -> Decorator:
@@ -171,7 +178,8 @@ def main(
     if right is not None:
         options = options.with_right_view()
     video, stats = read_video(source, **clip), StreamStats()
-    other = None if right is None else read_video(right, **clip)
+    other = None if right is None else _read_right(right, source, video.format, clip)
+    _hint_at_units(options, video.format)
     video.frames = progress(video.frames, video.frame_count)
     shown = video
     if recon and options.stereo:
@@ -180,6 +188,28 @@ def main(
         records = encode(video, options, right=other, recon=write_recon)
         write_stream(stats.watch(records), output)
     return _summary(stats)
+
+
+def _read_right(right: str, left: str, format: VideoFormat, clip: ClipOptions) -> Video:
+    """A raw right view that states no size or rate has those of the left one."""
+    if raw.has_raw_suffix(right):
+        size, fps = raw.parse_name(right)
+        if not (clip["size"] or size):
+            size = (format.width, format.height)
+            if clip["scale"] and left != "-":
+                unscaled = read_video(left).format
+                size = (unscaled.width, unscaled.height)
+            clip = {**clip, "size": None if clip["scale"] and left == "-" else size}
+        clip = {**clip, "fps": clip["fps"] or fps or format.fps * clip["step"]}
+    return read_video(right, **clip)
+
+
+def _hint_at_units(options: coding.EncodeOptions, video: VideoFormat) -> None:
+    """Other encoders take kbit/s. A rate that no picture could live on was surely meant so."""
+    starving = max(1000, min(video.width * video.height * video.fps / 512, 100_000))
+    for name in "bitrate", "max_bitrate":
+        if (rate := getattr(options, name)) and rate < starving:
+            _LOG.warning(f"{flag(name)} {rate:g} is in bit/s; for kbit/s, write {rate:g}k")
 
 
 def _refuse(names: Iterable[str], reason: str) -> None:

@@ -118,6 +118,8 @@ class EncodeOptions(Checked):
             return {name: value for name, value in values.items() if value not in (None, ())}
         given, always = self.given, ("codec", "preset", "refs", "gop")
         values = {name: value for name, value in vars(self).items() if name in (*always, *given)}
+        if self.rate_factor is not None:
+            return values | {"crf": self.rate_factor}
         return values if self.bitrate else values | {"qp": self.base_qp}
 
     def _check_combination(self) -> None:
@@ -172,6 +174,16 @@ class EncodeOptions(Checked):
             raise OptionError("--right and --stereo both give the second view; use one of them")
         return replace(self, stereo="apart")
 
+    def with_feedback(self) -> "EncodeOptions":
+        """The options for a sender that repairs losses from a known reference."""
+        if not self.low_delay:
+            raise OptionError("a repair must follow its report at once; add --low-delay")
+        if self.gop > 1:
+            raise OptionError(
+                "a repair from a known reference needs every picture to be one; leave --gop out"
+            )
+        return replace(self, gop=1)
+
     @property
     def wavelet_gop(self) -> int:
         return DEFAULT_WAVELET_GOP if isinstance(self.gop, _Default) else int(self.gop)
@@ -186,7 +198,17 @@ class EncodeOptions(Checked):
         """Whether the profile is High: by name, for two views, or for a hierarchy's B pictures."""
         if self.profile:
             return self.profile == "high"
-        return bool(self.stereo) or (self.gop > 1 and not self.fmo)
+        return bool(self.stereo) or (self.gop > 1 and not (self.fmo or self.low_delay))
+
+    @property
+    def gop_size(self) -> int:
+        """The size of the H.264 hierarchy."""
+        return int(self.gop)
+
+    @property
+    def reorders(self) -> bool:
+        """Whether the hierarchy has B pictures."""
+        return self.high and self.gop_size > 1 and not self.low_delay
 
     @property
     def buffer_seconds(self) -> float:
@@ -200,5 +222,7 @@ class EncodeOptions(Checked):
 
     @property
     def base_qp(self) -> int:
-        """The quantiser of P pictures, unless there is a bit rate."""
+        """The quantiser of P pictures: under --crf roughly, and under a bit rate not at all."""
+        if self.rate_factor is not None:
+            return round(self.rate_factor)
         return DEFAULT_QP if self.qp is None else self.qp

@@ -91,7 +91,7 @@ CODECS = [  # the first row that fits is taken
     ),
     Codec(
         "h264",
-        "vtools.h264.encoder.encoder:H264Encoder",
+        "vtools.h264.encoder.plain:PlainEncoder",
         "vtools.h264.decoder.decoder:H264Decoder",
         (*_H264, *_FMO, *_RATE, "gop"),
         "this is plain H.264",

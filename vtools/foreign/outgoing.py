@@ -23,15 +23,18 @@ def h264_pictures(
         _LOG.warning(f"the {format} output lacks the movie's rotation and edit list; .vts has them")
     picture: list[Unit] = []
     ahead: list[Unit] = []
-    frame, left_out = 0, False
+    frame, left_out, announced = 0, False, 0
     for record in records:
         if picture and (
             isinstance(record, Gop) or (isinstance(record, Packet) and record.frame != frame)
         ):
             yield frame, picture
             picture = []
+        if isinstance(record, Gop):
+            announced = sum(total.packets for total in record.layers.values())
         if not isinstance(record, Unit):
             continue
+        announced -= isinstance(record, Packet)
         if not record.layer.is_base:
             left_out = True
         elif isinstance(record, ParameterSet):
@@ -41,6 +44,9 @@ def h264_pictures(
                 ahead.pop()  # it would describe whichever slice came next
             picture += (*ahead, record)
             frame, ahead = record.frame, []
+            if not announced:  # a live stream must not wait for its next picture
+                yield frame, picture
+                picture = []
     if picture or ahead:
         yield frame, picture + ahead
     if left_out:

@@ -52,13 +52,13 @@ def _write_annexb(records: Iterable[Record], file: BinaryIO) -> int:
     header, rest = split_header(records)
     size = 0
     for _, units in h264_pictures(header, rest, "Annex B"):
-        # B.1.2: a zero byte goes before parameter sets and the first unit of each picture.
-        begun = False
+        # B.1.2: a zero byte goes before parameter sets and the first slice of each view.
+        begun = set()
         for unit in units:
             if unit.payload is not None:
-                is_slice = isinstance(unit, Packet)
-                start_code = START_CODE if is_slice and begun else _LONG_START_CODE
-                begun |= is_slice
+                view = unit.layer.view if isinstance(unit, Packet) else None
+                start_code = START_CODE if view is not None and view in begun else _LONG_START_CODE
+                begun.add(view)
                 size += file.write(start_code + unit.payload)
         file.flush()
     return size

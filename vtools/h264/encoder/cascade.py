@@ -7,7 +7,7 @@ from vtools.h264.syntax.slice_header import B_SLICE, I_SLICE
 
 
 class QpCascade(NamedTuple):
-    qp_offset: int
+    qp_offset: float
     lambda_mode: float
     """Lambda at QP 12. It doubles every three steps, as the squared error does."""
 

@@ -9,6 +9,8 @@ from vtools.limits import MAX_MB_SIDE
 
 MARGIN = 32
 """How far the planes reach beyond the picture."""
+TAPS = 3
+"""How far the filter reads."""
 _LANES = 32
 _LONGEST_ROW = 16 * MAX_MB_SIDE + 2 * BORDER
 
@@ -66,8 +68,8 @@ def _interpolate_row(half: HalfPlanes, planes: Planes, y: int, between_rows: Ptr
 
 
 @kernel
-def interpolate_half_planes(half: HalfPlanes, planes: Planes) -> None:
-    """Fill `half` from planes whose borders are extended."""
+def interpolate_half_planes(half: HalfPlanes, planes: Planes, top: int, bottom: int) -> None:
+    """Fill these lines of `half`, from planes that are final and extended to `TAPS` below them."""
     between_rows = stack(I16, _LONGEST_ROW) + BORDER
-    for y in range(-MARGIN, planes.height + MARGIN):
+    for y in range(top if top else -MARGIN, min(bottom, planes.height + MARGIN)):
         _interpolate_row(half, planes, y, between_rows)

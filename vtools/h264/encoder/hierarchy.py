@@ -27,9 +27,7 @@ class Hierarchy(NamedTuple):
 
     @classmethod
     def of(cls, options: EncodeOptions) -> "Hierarchy":
-        return cls(
-            options.gop, options.refs, options.high and options.gop > 1, bool(options.stereo)
-        )
+        return cls(options.gop_size, options.refs, options.reorders, bool(options.stereo))
 
     @property
     def depth(self) -> int:
@@ -83,6 +81,15 @@ class Hierarchy(NamedTuple):
         return iter(sorted(positions, key=lambda at: (at - leads[at], -leads[at])))
 
 
+class Role(NamedTuple):
+    """A picture's part in its GOP."""
+
+    idr: bool
+    intra: bool
+    temporal: int
+    is_reference: bool
+
+
 class Referencing(NamedTuple):
     """What a picture refers to, by frame number, and how its slice headers say so."""
 
@@ -98,7 +105,7 @@ class Referencing(NamedTuple):
     """The frames that are references after this picture."""
 
 
-class _Held(NamedTuple):
+class Held(NamedTuple):
     frame: int
     temporal: int
     number: int  # frame_num, before it wraps
@@ -109,32 +116,43 @@ class ReferencePlanner:
 
     def __init__(self, hierarchy: Hierarchy) -> None:
         self._hierarchy = hierarchy
-        self._held: list[_Held] = []  # newest first
+        self._held: list[Held] = []  # newest first
         self._forbidden: set[int] = set()
-        self._count = 0
+        self._count, self._frame_num_bits = 0, hierarchy.frame_num_bits
+        self._keys: list[int] = []  # the last two
+
+    @property
+    def _kept(self) -> set[int]:
+        return {held.frame for held in self._held}
+
+    @property
+    def exhausted(self) -> bool:
+        """Whether the next picture must be an IDR picture, for want of a reference."""
+        return False
 
     def forbid(self, frame: int) -> None:
         """Keep a frame out of all later lists. A picture with no reference left is intra."""
-        oldest = min((held.frame for held in self._held), default=0)
-        self._forbidden = {each for each in (*self._forbidden, frame) if each >= oldest}
+        kept = self._kept
+        newest = max(kept, default=0)  # a later frame is still to be planned
+        self._forbidden = {f for f in (*self._forbidden, frame) if f in kept or f > newest}
 
-    def add(self, frame: int, position: int, *, intra: bool) -> Referencing:
-        hierarchy = self._hierarchy
-        if position == 0:
+    def add(self, frame: int, role: Role) -> Referencing:
+        if role.idr:
             self._held, self._count = [], 0
-        current = _Held(frame, hierarchy.temporal_id(position), self._count)
-        last_key = frame - 1 - (position - 1) % hierarchy.size
+        current, is_reference = Held(frame, role.temporal, self._count), role.is_reference
+        last_key = max((key for key in self._keys if key < frame), default=0)
+        if not role.temporal:
+            self._keys = [*self._keys[-1:], frame]
         spent = [
             held
             for held in self._held
             if held.temporal and (held.frame < last_key or not current.temporal)
         ]
-        past, future = ([], []) if intra else self._choose_lists(current, spent)
+        past, future = ([], []) if role.intra else self._choose_lists(current, spent)
         default_order = self._in_default_order(current, past, future)
-        is_reference = current.temporal < hierarchy.reference_layers
         if is_reference:
             kept = [held for held in self._held if held not in spent]
-            self._held = [current, *kept[: hierarchy.buffer_frames - 1]]
+            self._held = [current, *kept[: self._hierarchy.buffer_frames - 1]]
             self._count += 1
         frees = (Marking(Mmco.FREE_SHORT_TERM, current.number - held.number - 1) for held in spent)
         return Referencing(
@@ -142,18 +160,18 @@ class ReferencePlanner:
             modifications=(_naming(current, past), _naming(current, future)),
             default_order=default_order,
             is_reference=is_reference,
-            frame_num=current.number % (1 << hierarchy.frame_num_bits),
+            frame_num=current.number % (1 << self._frame_num_bits),
             markings=tuple(frees) if spent and is_reference else None,
-            kept=frozenset(held.frame for held in self._held),
+            kept=frozenset(self._kept),
         )
 
-    def _around(self, current: _Held) -> tuple[list[_Held], list[_Held]]:
+    def _around(self, current: Held) -> tuple[list[Held], list[Held]]:
         """The references before and after a picture on display, nearest first."""
         nearest = sorted(self._held, key=lambda held: abs(held.frame - current.frame))
         past = [held for held in nearest if held.frame < current.frame]
         return past, [held for held in nearest if held.frame > current.frame]
 
-    def _choose_lists(self, current: _Held, spent: list[_Held]) -> tuple[list[_Held], list[_Held]]:
+    def _choose_lists(self, current: Held, spent: list[Held]) -> tuple[list[Held], list[Held]]:
         past, future = (
             [held for held in side if held.frame not in self._forbidden]
             for side in self._around(current)
@@ -164,7 +182,7 @@ class ReferencePlanner:
         return past[: sizes[0]], future[: sizes[1]]
 
     def _in_default_order(
-        self, current: _Held, past: list[_Held], future: list[_Held]
+        self, current: Held, past: list[Held], future: list[Held]
     ) -> tuple[bool, bool]:
         if not future:
             return past == self._held[: len(past)], True
@@ -175,7 +193,7 @@ class ReferencePlanner:
         return past == nearest and (no_dummies or len(past) == 1), in_order
 
 
-def _naming(current: _Held, entries: Sequence[_Held]) -> tuple[Modification, ...]:
+def _naming(current: Held, entries: Sequence[Held]) -> tuple[Modification, ...]:
     """8.2.4.3.1: each picture by its difference from the one before."""
     counts = [current.number, *(entry.number for entry in entries)]
     return tuple(

@@ -10,5 +10,5 @@ from vtools.jit import kernel
 
 @kernel
 def code_cabac_slices(c: Coder) -> int:
-    """Code and reconstruct the picture, but for deblocking. Return the number of slices."""
+    """Code and reconstruct up to `Slicing.stop`, but for deblocking. Count the slices."""
     return code_slices(c, cabac, choose_macroblock, write_macroblock)

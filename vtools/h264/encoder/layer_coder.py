@@ -2,11 +2,16 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
 
 from vtools.coding.options import EncodeOptions
 from vtools.h264.encoder.parameter_sets import CHANGE_CYCLE
 from vtools.h264.encoder.picture_coder import PictureCoder, SearchablePicture
+from vtools.h264.encoder.pipeline import Steps
 from vtools.h264.encoder.plan import Plan
 from vtools.h264.picture import Picture
 from vtools.h264.syntax.mvc import view_header
@@ -33,12 +38,15 @@ class CodedPicture(NamedTuple):
 class LayerCoder:
     def __init__(self, sps: Sps, pps: Pps, options: EncodeOptions) -> None:
         self._sps, self._pps = sps, pps
-        self._coder = PictureCoder(sps, pps, options)
+        self._new_coder = partial(PictureCoder, sps, pps, options)
+        self._idle = [self._new_coder()]
+        self._busy: dict[int, PictureCoder] = {}  # by frame number
         self._pictures: list[SearchablePicture] = []
         self._idr_count = 0
         self._places = _AFTER_THE_NEAREST if options.stereo else _AFTER_ALL
         self.references: dict[int, SearchablePicture] = {}
         """By frame number. A caller may put refined pictures in their place."""
+        self._before = self.references, self._idr_count
 
     def code(
         self,
@@ -56,6 +64,41 @@ class LayerCoder:
         `stand_in` gives the samples to predict from in place of a reference's, and `lower_layer`
         has the motion that direct mode inherits.
         """
+        self._load(self._idle[-1], plan, qp, extra, stand_in, lower_layer)
+        return CodedPicture(self._idle[-1].code(), self._idle[-1].pictures[0])
+
+    @property
+    def depths(self) -> NDArray[np.int32]:
+        """After `code`, the bytes of its slice up to the end of each macroblock."""
+        return self._idle[-1].slicer.depths.reshape(self._sps.mb_height, self._sps.mb_width)
+
+    def take_back(self) -> None:
+        """Forget the last picture, so that it can be coded again."""
+        self.references, self._idr_count = self._before
+
+    def start(self, plan: Plan, qp: float, is_shown: bool) -> tuple[Steps[list[bytes]], Picture]:
+        """Like `code`, but any number may be under way. Each must end with `release`.
+
+        The picture gets its final samples only if it is a reference or `is_shown`.
+        """
+        coder = self._idle.pop() if self._idle else self._new_coder()
+        self._load(coder, plan, qp)
+        self._busy[plan.source.number] = coder
+        return coder.code_in_bands(plan.referencing.is_reference, is_shown), coder.pictures[0]
+
+    def release(self, plan: Plan) -> None:
+        self._idle.append(self._busy.pop(plan.source.number))
+
+    def _load(
+        self,
+        coder: PictureCoder,
+        plan: Plan,
+        qp: float,
+        extra: SearchablePicture | None = None,
+        stand_in: Callable[[SearchablePicture], SearchablePicture] | None = None,
+        lower_layer: Picture | None = None,
+    ) -> None:
+        self._before = self.references, self._idr_count
         self._idr_count += plan.idr
         header, picture = self._header(plan, min(round(qp), 51)), self._free_picture()
         if extra:
@@ -67,13 +110,12 @@ class LayerCoder:
         lists: list[list[SearchablePicture]] = []
         for frames, place in zip(plan.referencing.lists, self._places, strict=True):
             own = [self.references[frame] for frame in frames]
-            own = list(map(stand_in, own)) if stand_in else own
+            own = [_standing_in(stand_in(each), each) for each in own] if stand_in else own
             in_use = header.num_ref_idx_active[len(lists)]
             lists.append(_inserted(own, extra, place) if extra and in_use else own)
-        slices = self._coder.code(picture, plan, header, lists, qp)
+        coder.load(picture, plan, header, lists, qp)
         held = self.references | {plan.source.number: picture}
         self.references = {frame: held[frame] for frame in plan.referencing.kept}
-        return CodedPicture(slices, picture)
 
     def _header(self, plan: Plan, qp: int) -> SliceHeader:
         referencing = plan.referencing
@@ -101,11 +143,18 @@ class LayerCoder:
         )
 
     def _free_picture(self) -> SearchablePicture:
+        in_use = {*self.references.values()}
+        in_use.update(picture for coder in [*self._busy.values()] for picture in coder.pictures)
         for picture in self._pictures:
-            if picture not in self.references.values():
+            if picture not in in_use:
                 return picture
         self._pictures.append(SearchablePicture(self._sps.mb_width, self._sps.mb_height))
         return self._pictures[-1]
+
+
+def _standing_in(picture: SearchablePicture, reference: SearchablePicture) -> SearchablePicture:
+    picture.mv_sums = reference.mv_sums
+    return picture
 
 
 def _inserted(own: Sequence[T], extra: T, place: int | None) -> list[T]:

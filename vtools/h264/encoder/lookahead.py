@@ -74,6 +74,9 @@ class Lookahead:
         self._lowres = _Lowres(current=current, previous=previous, mvs=pointer(self._mvs))
         self._numbers = count()
 
+    def skip(self) -> None:
+        next(self._numbers)
+
     def analyse(self, frame: Frame) -> SourceFrame:
         lowres, number, (mb_width, mb_height) = self._lowres, next(self._numbers), self._size
         sizes = zip(frame, (16, 8, 8), strict=True)

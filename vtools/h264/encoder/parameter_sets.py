@@ -7,6 +7,7 @@ import numpy as np
 
 from vtools.coding.options import EncodeOptions
 from vtools.errors import DataError, OptionError
+from vtools.h264.encoder import feedback
 from vtools.h264.encoder.cascade import cascade
 from vtools.h264.encoder.hierarchy import Hierarchy
 from vtools.h264.syntax.levels import choose_level
@@ -34,11 +35,14 @@ _MAP_TYPES = {
 }
 
 
-def make_sps(video: VideoFormat, options: EncodeOptions) -> Sps:
+def make_sps(video: VideoFormat, options: EncodeOptions, with_feedback: bool = False) -> Sps:
     check_codable(video.width, video.height)
     mb_width, mb_height = -(-video.width // 16), -(-video.height // 16)
     hierarchy, profile = Hierarchy.of(options), HIGH if options.high else BASELINE
-    frames, peak = hierarchy.buffer_frames, _peak_rate(options, mb_width * mb_height * video.fps)
+    references, frame_num_bits = hierarchy.buffer_frames, hierarchy.frame_num_bits
+    if with_feedback:
+        references, frame_num_bits = feedback.buffer_frames(options.refs), feedback.FRAME_NUM_BITS
+    frames, peak = references, _peak_rate(options, mb_width * mb_height * video.fps)
     if options.stereo:
         frames, peak = _stereo_needs(options, frames, peak)
     level = choose_level(mb_width, mb_height, video.fps, frames, peak / rate_factor(profile))
@@ -52,17 +56,17 @@ def make_sps(video: VideoFormat, options: EncodeOptions) -> Sps:
         profile_idc=profile,
         constraint_flags=0 if options.high else baseline_flags,
         level_idc=level.level_idc,
-        log2_max_frame_num_minus4=hierarchy.frame_num_bits - 4,
+        log2_max_frame_num_minus4=frame_num_bits - 4,
         pic_order_cnt_type=0 if hierarchy.has_b_pictures or options.stereo else 2,
         # Half the range must exceed the count from the last B reference to the next key picture.
         log2_max_pic_order_cnt_lsb_minus4=hierarchy.depth - 1 if hierarchy.has_b_pictures else 0,
-        max_num_ref_frames=hierarchy.buffer_frames,
+        max_num_ref_frames=references,
         gaps_in_frame_num_value_allowed_flag=hierarchy.depth > 1,
         pic_width_in_mbs_minus1=mb_width - 1,
         pic_height_in_map_units_minus1=mb_height - 1,
         frame_crop_right_offset=8 * mb_width - video.chroma_width,
         frame_crop_bottom_offset=8 * mb_height - video.chroma_height,
-        vui=_make_vui(video, hierarchy),
+        vui=_make_vui(video, hierarchy, references),
     )
 
 
@@ -100,6 +104,8 @@ def rate_factor(profile_idc: int) -> float:
 
 def _peak_rate(options: EncodeOptions, mbs_per_second: Fraction) -> float:
     """The level is sent before any picture, so under --qp it allows for very hard footage."""
+    if options.max_bitrate:  # every level's buffer holds a second of its rate
+        return options.max_bitrate * max(options.buffer_seconds, 1)
     if options.bitrate:
         return 1.5 * options.bitrate
     return float(mbs_per_second * min(3200, 256 * 2 ** ((24 - options.base_qp) / 6)))
@@ -112,7 +118,7 @@ def _fitted(ratio: Fraction, limit: int) -> Fraction:
     return max(ratio.limit_denominator(limit), Fraction(1, limit))
 
 
-def _make_vui(video: VideoFormat, hierarchy: Hierarchy) -> Vui:
+def _make_vui(video: VideoFormat, hierarchy: Hierarchy, references: int) -> Vui:
     fps = _fitted(video.fps, 2**31 - 1)
     vui = Vui(
         video_signal_type_present_flag=video.full_range,
@@ -123,7 +129,7 @@ def _make_vui(video: VideoFormat, hierarchy: Hierarchy) -> Vui:
         fixed_frame_rate_flag=True,
         bitstream_restriction_flag=True,
         max_num_reorder_frames=hierarchy.depth if hierarchy.has_b_pictures else 0,
-        max_dec_frame_buffering=hierarchy.buffer_frames,
+        max_dec_frame_buffering=references,
     )
     if video.aspect:
         vui.aspect_ratio_info_present_flag, vui.aspect_ratio_idc = True, EXTENDED_SAR
@@ -140,7 +146,7 @@ def make_pps(sps: Sps, options: EncodeOptions) -> Pps:
         transform_8x8_mode_flag=options.high,
         num_ref_idx_l0_default_active_minus1=list_sizes[0] - 1,
         num_ref_idx_l1_default_active_minus1=list_sizes[1] - 1,
-        pic_init_qp_minus26=min(options.base_qp + usual.qp_offset, 51) - 26,
+        pic_init_qp_minus26=min(options.base_qp + round(usual.qp_offset), 51) - 26,
         constrained_intra_pred_flag=options.constrained_intra or bool(options.expect_loss),
     )
     if options.fmo:

@@ -5,11 +5,10 @@ from vtools.h264.encoder.state import Coder
 from vtools.h264.encoder.write import cavlc
 from vtools.h264.encoder.write.bits import Writer, put, put_ue
 from vtools.h264.encoder.write.macroblock_layer import sends_residual, write_macroblock
-from vtools.h264.engine.deblock import deblock_row
 from vtools.h264.engine.macroblock import CHROMA
 from vtools.h264.engine.neighbours import find_neighbours, start_neighbours
-from vtools.h264.engine.picture_data import PictureData, mb_index
-from vtools.h264.engine.planes import extend_borders, store_macroblock
+from vtools.h264.engine.picture_data import mb_index
+from vtools.h264.engine.planes import store_macroblock
 from vtools.jit import Const, concat, copy, inline, kernel, load, local, store
 
 _LONGEST_ENDING = 16  # bytes
@@ -67,52 +66,52 @@ def _overflows(c: Coder, start: int, entropy: Const) -> bool:
 
 
 @inline
-def _code_slice(
-    c: Coder, first: int, slice_id: int, entropy: Const, choose: Const, write: Const
-) -> int:
-    """Code a slice from position `first` of the order, and return where the next one starts."""
-    order, groups, start = c.slicing.order, c.slicing.groups, c.writer.size
-    end = min(first + c.slicing.max_mbs, c.picture.mb_width * c.picture.mb_height)
-    _write_header(c, order[first])
-    entropy.start_slice_data(c)
-    c.last_qp, c.qp_changed = c.slice_qp, False
-    position, before = first, local(Writer)
-    while position < end and groups[order[position]] == groups[order[first]]:
-        load_source(c, order[position])
-        find_neighbours(c.around, c.picture, mb_index(c.picture, c.mb_x, c.mb_y), slice_id)
-        choose(c, entropy)
-        copy(before, c.writer)
-        write(c, c.best, entropy)
-        if position > first and _overflows(c, start, entropy):
-            copy(c.writer, before)  # the next slice decides it again, without these neighbours
-            break
-        _keep_macroblock(c, slice_id)
-        position += 1
-    entropy.end_slice_data(c)
-    return position
+def _code_macroblock(c: Coder, entropy: Const, choose: Const, write: Const) -> bool:
+    """Code the next macroblock, unless the slice has no room for it. Return whether it had."""
+    s, before = c.slicing, local(Writer)
+    address, start = s.order[s.position], s.ends[s.count - 1] if s.count else 0
+    load_source(c, address)
+    find_neighbours(c.around, c.picture, mb_index(c.picture, c.mb_x, c.mb_y), s.count + 1)
+    choose(c, entropy)
+    copy(before, c.writer)
+    write(c, c.best, entropy)
+    if s.position > s.first and _overflows(c, start, entropy):
+        copy(c.writer, before)  # the next slice decides it again, without these neighbours
+        return False
+    _keep_macroblock(c, s.count + 1)
+    s.depths[address] = c.writer.size - start
+    s.position += 1
+    return True
+
+
+@inline
+def _slice_goes_on(c: Coder) -> bool:
+    s = c.slicing
+    end = min(s.first + s.max_mbs, c.picture.mb_width * c.picture.mb_height)
+    return s.position < end and s.groups[s.order[s.position]] == s.groups[s.order[s.first]]
 
 
 @inline
 def code_slices(c: Coder, entropy: Const, choose: Const, write: Const) -> int:
     """`choose` and `write` are the macroblock layer: H.264's, or an enhancement layer's."""
-    start_neighbours(c.around)
-    c.slice_qp = c.qp
-    c.writer.size = position = count = 0
-    while position < c.picture.mb_width * c.picture.mb_height:
-        position = _code_slice(c, position, count + 1, entropy, choose, write)
-        c.slicing.ends[count] = c.writer.size
-        count += 1
-    return count
+    s = c.slicing
+    if s.position == 0:
+        start_neighbours(c.around)
+        c.slice_qp = c.qp
+        c.writer.size = s.first = s.count = 0
+    while s.position < s.stop:
+        if s.position == s.first:
+            _write_header(c, s.order[s.first])
+            entropy.start_slice_data(c)
+            c.last_qp, c.qp_changed = c.slice_qp, False
+        if not (_code_macroblock(c, entropy, choose, write) and _slice_goes_on(c)):
+            entropy.end_slice_data(c)
+            s.ends[s.count] = c.writer.size
+            s.first, s.count = s.position, s.count + 1
+    return s.count
 
 
 @kernel
 def code_cavlc_slices(c: Coder) -> int:
-    """Code and reconstruct the picture, but for deblocking. Return the number of slices."""
+    """Code and reconstruct up to `Slicing.stop`, but for deblocking. Count the slices."""
     return code_slices(c, cavlc, choose_macroblock, write_macroblock)
-
-
-@kernel
-def finish_picture(picture: PictureData) -> None:
-    for mb_y in range(picture.mb_height):
-        deblock_row(picture, mb_y)
-    extend_borders(picture.planes)

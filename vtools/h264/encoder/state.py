@@ -46,7 +46,7 @@ class Candidate(Struct):
 class ListEntry(Struct):
     planes: HalfPlanes = reference()
     slot: int
-    lowres_mv_sums: Ptr[I32]  # as `SourceFrame.lowres_mv_sums`
+    guesses: Ptr[I32]  # each macroblock's vector to this picture, roughly
     distance: int  # in frames; negative for a later picture, and 0 for another layer or view
     refreshed: int  # see `refresh`
     risk: Ptr[F32]  # the squared error that losses are expected to leave in each 4x4 block
@@ -58,7 +58,6 @@ class MbParams(Struct):
     qp: int
     lambda_mode: float
     lambda_motion: int
-    risk_weight: float
 
 
 class Slicing(Struct):
@@ -73,6 +72,11 @@ class Slicing(Struct):
     header: Ptr[U8]  # the slice header after first_mb_in_slice
     header_bits: int
     ends: Ptr[I32]  # where each slice's NAL unit ends in the writer's data
+    depths: Ptr[I32]  # by address, the bytes of its slice up to the end of each macroblock
+    stop: int  # the position in `order` at which the kernel returns
+    position: int
+    first: int  # the position at which the current slice began
+    count: int  # of the slices that have ended
 
 
 class Coder(Struct):
@@ -83,21 +87,20 @@ class Coder(Struct):
     source_y: Ptr[U8]  # whole macroblocks, with no border
     source_u: Ptr[U8]
     source_v: Ptr[U8]
-    lowres_mv_sums: Ptr[I32]  # as `SourceFrame.lowres_mv_sums`
-    disparities: Ptr[I32]  # each macroblock's vector to the other view or layer, roughly
     slice_type: int
     cabac_init_idc: int
     settings: int
     constrained_intra: bool
     vertical_range: int  # MaxVmvR
+    downward_range: int  # no more than that: a reference may be unfinished further down
     refreshed: int
     qp: int
     lambda_mode: float  # lambda: the squared error that one bit is worth
     lambda_motion: int  # the same for SAD and SATD, times 16
-    has_mb_control: bool  # whether there are `mb_params`, and a `risk` in each list entry
+    has_mb_params: bool
+    has_risks: bool  # whether there is a `risk` in each list entry
     mb_params: Ptr[MbParams]
     direct_risk: float  # of each quadrant in direct mode, beyond that of its references
-    risk_weight: float  # of an error that is inherited, over one of quantisation
     slice_qp: int
     last_qp: int  # QP_Y,PRED
     qp_changed: bool  # whether the last macroblock had an mb_qp_delta other than 0

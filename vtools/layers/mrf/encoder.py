@@ -27,7 +27,7 @@ class SnrLayerEncoder(H264Encoder):
         if self.options.enh_qp is None:
             own_qp = min(round(qp), 51) - DEFAULT_ENH_QP_STEP
         else:
-            own_qp = self.options.enh_qp + INTRA.qp_offset * plan.idr
+            own_qp = self.options.enh_qp + round(INTRA.qp_offset) * plan.idr
         slices, picture = self._enhancer.code(plan.source.frame, base, max(own_qp, 0), plan.idr)
         packets = [Packet(plan.source.number, each, LAYER, plan.idr) for each in slices]
         return CodedLayers(units, [picture], packets)

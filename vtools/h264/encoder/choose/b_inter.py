@@ -30,7 +30,7 @@ def try_direct(c: Coder, entropy: Const) -> bool:
     """Try B_Skip and B_Direct_16x16, before all else. Return whether the decision can end."""
     start_macroblock(c.trial.mb, SKIP, c.qp, c.settings)
     predict_direct(c.picture, c.direct, c.around, mb_index(c.picture, c.mb_x, c.mb_y), c.trial.mb)
-    if c.has_mb_control:
+    if c.has_risks:
         set_direct_risk(c)
     return try_inferred(c, DIRECT, entropy)
 

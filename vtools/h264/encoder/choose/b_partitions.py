@@ -57,7 +57,7 @@ def _search_pair(
         s.x, s.y = unpack_mv(mv_of(mb, list_index, 4 * y + x))
         s.source, s.lambda_motion = mirrored, 2 * c.lambda_motion  # the mirror doubles the error
         ref_bits += te_length(ref, c.list_sizes[list_index] - 1)
-        if c.has_mb_control:
+        if c.has_risks:
             risk += reference_risk_cost(c, c.lists[list_index, ref], area, result_mv(s))
     for turn in range(c.preset.bidir_iterations):
         s, fixed = pair[(moving + turn) & 1], pair[(moving + turn + 1) & 1]
@@ -125,7 +125,7 @@ def search_b_quarters(c: Coder, mb: Macroblock, refs: Ptr[int], direct: Candidat
         at = BLOCK_OFFSET[4 * area[1] + area[0]]
         source, prediction = load_band(c.source + at, 16, 8), load_band(direct.samples + at, 16, 8)
         inferred = band_satd(source, prediction).sum()
-        if c.has_mb_control:
+        if c.has_risks:
             inferred += risk_cost(c, quadrant_risk(c, direct.mb, quadrant))
         searched = _search_both_lists(c, mb, area, refs, 8, 8) + rate_cost(c, _SUB_TYPE_BITS)
         if inferred <= searched:

@@ -4,7 +4,6 @@ from vtools.h264.encoder.choose.b_inter import try_b_partitions, try_direct
 from vtools.h264.encoder.choose.inter import try_partitions, try_skip
 from vtools.h264.encoder.choose.intra import try_intra, try_pcm
 from vtools.h264.encoder.choose.refine import refine_inter
-from vtools.h264.encoder.choose.risk import load_mb_params
 from vtools.h264.encoder.choose.search import SATD_MAX
 from vtools.h264.encoder.refresh import may_refer_to
 from vtools.h264.encoder.state import COST_MAX, Coder
@@ -13,6 +12,14 @@ from vtools.jit import Const, inline, prefetch
 
 _PREFETCHED = 3  # references
 _LINES = 5  # of the cache: a macroblock's 256 samples, and its share of the margin
+_SAME_QP = 1  # a smaller change is not worth its mb_qp_delta
+
+
+@inline
+def _load_mb_params(c: Coder) -> None:
+    params = c.mb_params[c.mb_y * c.picture.mb_width + c.mb_x]
+    c.qp = c.last_qp if abs(params.qp - c.last_qp) <= _SAME_QP else params.qp
+    c.lambda_mode, c.lambda_motion = params.lambda_mode, params.lambda_motion
 
 
 @inline
@@ -38,8 +45,8 @@ def _prefetch_references(c: Coder) -> None:
 def choose_macroblock(c: Coder, entropy: Const) -> None:
     """Leave in `c.best` the way to code `c.source`."""
     c.best.cost = COST_MAX
-    if c.has_mb_control:
-        load_mb_params(c)
+    if c.has_mb_params:
+        _load_mb_params(c)
     if entropy.HIGH and c.list_sizes[1]:
         if try_direct(c, entropy):
             return

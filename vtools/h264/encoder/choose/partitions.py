@@ -60,10 +60,7 @@ def _whole_seeds(c: Coder, list_index: int, ref: int, nearer: int, seeds: Ptr[I3
     if original and distance:  # another layer or view says nothing of motion
         seeds[1] = _scaled(c.found[list_index, nearer, _ALL], distance, original)
         return 2
-    address = c.mb_y * c.picture.mb_width + c.mb_x
-    x, y = unpack_mv(c.lowres_mv_sums[address])
-    from_x, from_y = unpack_mv(c.lists[list_index, ref].lowres_mv_sums[address])
-    seeds[1] = pack_mv(x - from_x, y - from_y) if distance else c.disparities[address]
+    seeds[1] = c.lists[list_index, ref].guesses[c.mb_y * c.picture.mb_width + c.mb_x]
     seeds[2] = mv_of(around.left, list_index, 3)
     seeds[3] = mv_of(around.top, list_index, 12)
     seeds[4] = mv_of(around.top_right, list_index, 12)
@@ -124,7 +121,7 @@ def search_partition(
         if nearer < 0 and s.satd > rate_cost(c, c.preset.wide_search_bits):
             search_widely(s, wide, high)
         ref_cost = rate_cost(c, te_length(ref, c.list_sizes[list_index] - 1))
-        if c.has_mb_control:
+        if c.has_risks:
             ref_cost += reference_risk_cost(c, c.lists[list_index, ref], area, result_mv(s))
         rough[ref] = s.satd + ref_cost
         if rough[ref] <= best_rough * c.preset.reference_margin:

@@ -11,15 +11,7 @@ BI_SHARE = 0.4
 _MOST_BITS = 4000.0  # more than any macroblock takes
 _NEARLY_STILL = 4  # quarter samples; a power of two
 _DIRECT_BITS, _HIGHEST_STAKE = 2.0, 32  # for each quarter sample that may be dropped, up to so many
-_SAME_QP = 1  # a smaller change is not worth its mb_qp_delta
-
-
-@inline
-def load_mb_params(c: Coder) -> None:
-    params = c.mb_params[c.mb_y * c.picture.mb_width + c.mb_x]
-    c.qp = c.last_qp if abs(params.qp - c.last_qp) <= _SAME_QP else params.qp
-    c.lambda_mode, c.lambda_motion = params.lambda_mode, params.lambda_motion
-    c.risk_weight = params.risk_weight
+_RISK_WEIGHT = 3.0  # a loss's error outlives one of quantisation, which later residuals mend
 
 
 @outline
@@ -32,7 +24,7 @@ def _area_risk(c: Coder, entry: ListEntry, area: tuple[int, int, int, int], mv: 
     for row in range(top, top + height):
         for column in range(left, left + width):
             total += entry.risk[clip(row, 0, rows - 1) * columns + clip(column, 0, columns - 1)]
-    return c.risk_weight * total
+    return _RISK_WEIGHT * total
 
 
 @outline

@@ -73,7 +73,7 @@ def start_search(
     s.max_x = 4 * min(right + _OUTSIDE, _HORIZONTAL_RANGE) - 1
     s.max_x = min(s.max_x, rightmost_vector(c, entry, x + width))
     s.min_y = -4 * min(top + _OUTSIDE, c.vertical_range)
-    s.max_y = 4 * min(bottom + _OUTSIDE, c.vertical_range) - 1
+    s.max_y = 4 * min(bottom + _OUTSIDE, c.downward_range) - 1
 
 
 @inline

@@ -10,7 +10,7 @@ from vtools.jit import Const, inline, load, outline
 @outline
 def weigh_written(c: Coder, entropy: Const, write: Const) -> bool:
     """Give the reconstructed trial its cost, and return whether it has become the best."""
-    trial, error = c.trial, int(inherited_risk(c, c.trial.mb)) if c.has_mb_control else 0
+    trial, error = c.trial, int(inherited_risk(c, c.trial.mb)) if c.has_risks else 0
     for i in range(0, 384, 64):
         error += squared_error(load(c.source + i, 64), load(trial.samples + i, 64))
     if error >= c.best.cost:

@@ -24,17 +24,18 @@ class LossAwareEncoder(H264Encoder):
             _LOG.info("--expect-loss implies --constrained-intra")
         self._coder = RopeCoder(self._layer, options)
         self._first_pass = FirstPass(self._sps, self._pps, options)
-        self._rate.lookahead = max(self._rate.lookahead, -(-_LOOKAHEAD // options.gop))
-        self._base_qp: float | None = None
+        if not options.low_delay:
+            self._rate.lookahead = max(self._rate.lookahead, _LOOKAHEAD)
 
     def _revise(self, window: RateWindow) -> RateWindow:
-        if self._base_qp is None:
-            rate = make_rate_control(self.options, float(self.video.fps))
-            self._base_qp = rate.choose(window) - window.plan.cascade.qp_offset
         if window.done == 0:
-            self._offsets = self._first_pass.analyse(window, self._base_qp)
-        return self._offsets.window._replace(done=window.done)
+            if not window.plan.source.number:
+                self._rate.base_qp = make_rate_control(self.options, self._fps).choose(window)
+            self._offsets = self._first_pass.analyse(window, self._rate.base_qp)
+        window = self._offsets.window._replace(done=window.done)
+        gop = [p._replace(qp_offsets=self._offsets.offsets[p.source.number]) for p in window.gop]
+        return window._replace(gop=gop)
 
     def _code_picture(self, plan: Plan, qp: float) -> CodedPicture:
-        self._base_qp = qp - plan.cascade.qp_offset
-        return self._coder.code(plan, qp, self._offsets.offsets[plan.source.number]).coded
+        assert plan.qp_offsets is not None
+        return self._coder.code(plan, qp, plan.qp_offsets).coded

@@ -19,13 +19,9 @@ from vtools.h264.encoder.loss.concealment import (
 )
 from vtools.h264.encoder.loss.maps import Map, by_block
 from vtools.h264.encoder.loss.propagation import Propagation
-from vtools.h264.encoder.plan import MbControl, Plan
-from vtools.h264.encoder.state import MbParams
+from vtools.h264.encoder.plan import Plan
 from vtools.h264.engine.macroblock import PCM
 from vtools.h264.picture import Picture
-
-_RISK_WEIGHT = 3.0  # a loss's error outlives one of quantisation, which later residuals mend
-_WIDEST_OFFSET = 12  # so that mb_qp_delta can go from any quantiser to any other
 
 
 class _Shares(NamedTuple):
@@ -59,8 +55,8 @@ class RopeCoder:
     def code(self, plan: Plan, qp: float, offsets: Map) -> RopePicture:
         """`offsets` has each macroblock's quantiser, less `qp`."""
         number, held = plan.source.number, self._layer.references
-        mb_control = MbControl(_mb_params(plan, qp, offsets), self._risks)
-        coded = self._layer.code(plan._replace(mb_control=mb_control), qp)
+        self._risks = {frame: self._risks[frame] for frame in held}
+        coded = self._layer.code(plan._replace(qp_offsets=offsets, risks=self._risks), qp)
         picture, noise = coded.picture, None
         if held:
             nearest = held[min(held, key=lambda frame: (abs(frame - number), frame))]
@@ -71,8 +67,7 @@ class RopeCoder:
             )
         else:
             risk = self._first_loss * spatial_error(picture)
-        risks = self._risks | {number: risk}
-        self._risks = {frame: risks[frame] for frame in self._layer.references}
+        self._risks[number] = risk
         return RopePicture(coded, risk, noise)
 
     def _propagations(self, picture: Picture, motion: Macroblocks) -> list[Propagation]:
@@ -96,12 +91,3 @@ class RopeCoder:
             )
             for shares in (_DAMAGE, _NOISE)
         ]
-
-
-def _mb_params(plan: Plan, qp: float, offsets: Map) -> Macroblocks:
-    mb_params = np.empty(offsets.shape, MbParams.dtype)
-    qps = offsets.clip(-_WIDEST_OFFSET, _WIDEST_OFFSET) + qp
-    mb_params["qp"], mb_params["risk_weight"] = qps.round().clip(0, 51), _RISK_WEIGHT
-    mb_params["lambda_mode"] = plan.cascade.lambda_mode * 2 ** ((qps - 12) / 3)
-    mb_params["lambda_motion"] = (16 * np.sqrt(mb_params["lambda_mode"])).round()
-    return mb_params
