@@ -92,14 +92,19 @@ def test_noise_is_read_or_refused():
         ("-x264-params interlaced=1", "interlaced"),
         ("-pix_fmt yuv422p", "4:2:2"),
         ("-pix_fmt yuv444p", "4:4:4"),
-        ("-pix_fmt yuv420p10le", "10-bit"),
+        ("-pix_fmt yuv444p -x264-params cqm=jvt", "4:4:4"),
+        ("-pix_fmt gray", "4:0:0"),
+        ("-pix_fmt yuv420p10le -crf 1", "10-bit"),
+        ("-qp 0", "lossless"),
     ],
 )
-def test_unsupported_streams_are_refused_by_name(arguments, name):
-    clip = y4m_bytes(moving_clip(frames=2))
+def test_unsupported_streams_are_read_and_marked(arguments, name):
+    clip = y4m_bytes(moving_clip(50, 36, 12))
     stream = ffmpeg(*f"-i - -c:v libx264 {arguments} -f h264 -".split(), input=clip)
-    with pytest.raises(DataError, match=f"{name}.*vt-encode"):
-        records_of(stream)
+    header, *records = records_of(stream)
+    assert name in header.parameters["unsupported"]
+    assert (header.video.width, header.video.height) == (50, 36)
+    assert sorted(packet.frame for packet in packets(records) if packet.whole) == list(range(12))
 
 
 def test_slices_without_parameter_sets_are_refused():

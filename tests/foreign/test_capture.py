@@ -7,6 +7,7 @@ import socket
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from dataclasses import replace
 from fractions import Fraction
 
 import pytest
@@ -37,7 +38,7 @@ def read(data, **options):
 
 
 def slices(records):
-    return [(packet.frame, packet.payload) for packet in packets_of(records) if not packet.lost]
+    return [(packet.frame, packet.payload) for packet in packets_of(records) if packet.whole]
 
 
 @pytest.mark.parametrize("link", LINKS)
@@ -79,16 +80,15 @@ def test_a_sender_that_starts_again(monkeypatch):
 
 
 @pytest.mark.parametrize("flags", [0x80, 0, 0x40], ids=["first", "middle", "last"])
-def test_a_lost_fragment_loses_its_unit_and_no_other(flags):
+def test_a_lost_fragment_cuts_its_unit_and_no_other(flags):
     packets = rtp_packets(sent(), limit=30)
-    packets.remove(
-        next((f, p) for f, p in packets if f == 20 and p[12] & 31 == 28 and p[13] & 0xC0 == flags)
-    )
-    expected = slices(sent())
-    expected.remove(next(each for each in expected if each[0] == 20))
-    records = read(pcap(in_ip(packets)))
-    assert slices(records) == expected
-    assert sum(packet.lost for packet in packets_of(records)) == 1
+    own = [(f, p) for f, p in packets if f == 20 and p[12] & 31 == 28]
+    before = next(n for n, (_, p) in enumerate(own) if p[13] & 0xC0 == flags)
+    packets.remove(own[before])
+    expected = packets_of(sent())
+    at = next(n for n, packet in enumerate(expected) if packet.frame == 20)
+    expected[at] = replace(expected[at].cut_at(before and 1 + 30 * before), lost_size=0)
+    assert packets_of(read(pcap(in_ip(packets)))) == expected
 
 
 @pytest.mark.parametrize("stream", [IPPP, PYRAMID])
@@ -103,9 +103,12 @@ def test_timestamps_count_the_pictures_that_headers_cannot(stream, frames):
     assert {packet.frame for packet in packets_of(records)} == set(range(40))
 
 
-def test_a_last_picture_that_lacks_its_end_is_counted():
-    packets = rtp_packets(sent(("",)), limit=4)[:-1]
-    assert [(p.frame, p.lost) for p in packets_of(read(pcap(in_ip(packets))))][-1] == (39, True)
+@pytest.mark.parametrize("removed", [-1, -2, -99])
+def test_a_last_picture_is_counted_by_any_fragment(removed):
+    packets = rtp_packets(sent(("",)), limit=4)
+    del packets[max(len(packets) + removed, [frame for frame, _ in packets].index(39))]
+    last = packets_of(read(pcap(in_ip(packets))))[-1]
+    assert (last.frame, last.whole) == (39, False)
 
 
 def test_timestamps_in_decoding_order_add_no_frames():

@@ -99,7 +99,7 @@ def test_a_varying_rate_is_not_loss(tmp_path, name, times):
 
 @pytest.mark.parametrize(
     ("name", "dropped"),
-    [("a.mp4", [5, 17, 18, 19]), ("a.mkv", [3, 17, 18, 19, 20]), ("a.ts", [17, 18, 19])],
+    [("a.mp4", [5, 17, 18, 19]), ("a.mkv", [3, 17, 18, 19, 20]), ("a.ts", [1, 17, 18, 19])],
 )
 def test_pictures_lost_before_an_idr_picture_are_counted(movie, tmp_path, name, dropped):
     condition = "+".join(f"eq(n\\,{n})" for n in dropped)

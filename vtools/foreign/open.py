@@ -65,6 +65,9 @@ def _read(file: BinaryIO, head: bytes, name: str) -> Iterator[Record]:
         head, file = peek(file, signatures.TRANSPORT_STREAM_SNIFF_SIZE)
         if not signatures.TRANSPORT_STREAM.match(head):
             raise DataError(f"{name} is neither .vts nor H.264; make a stream of it with vt-encode")
+        from vtools.foreign.ts.read import read_transport_stream
+
+        return read_transport_stream(file, name)
     from vtools.foreign.movie.read import read_movie
 
     return read_movie(file, head, name)

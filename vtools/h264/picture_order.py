@@ -13,6 +13,11 @@ class PictureOrder:
         self._prev_frame_num = 0
         self._frame_num_offset = 0
 
+    @property
+    def last_reference_count(self) -> int:
+        """What pic_order_cnt_lsb is taken to lie near."""
+        return self._prev_ref_top_count
+
     def gap_before(self, header: SliceHeader) -> int:
         """How many values of frame_num, so how many reference pictures, were skipped."""
         if header.idr or header.frame_num == self.prev_ref_frame_num:

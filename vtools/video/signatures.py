@@ -12,6 +12,8 @@ CAPTURE = re.compile(
     rb"(?s)(\xa1\xb2(\xc3\xd4|\x3c\x4d)\0\x02|(\xd4\xc3|\x4d\x3c)\xb2\xa1\x02\0)"  # pcap
     rb"|\n\r\r\n....(\x1a\x2b\x3c\x4d|\x4d\x3c\x2b\x1a)"  # pcapng
 )
+# A delimiter, an SEI or an SPS. Those of H.265 and MPEG-2 read differently.
+H264_START = re.compile(rb"(?s)\0{2,}\x01(\x09.\0|\x06|[\x27\x47\x67][\x2c-\xf4])")
 _ELEMENTARY = re.compile(  # MPEG-2, H.264
     rb"\0\0\0?\x01(\xb3|[\x27\x47\x67][\x42\x4d\x58\x64]|\x09[\x10\xf0]\0)"
 )

@@ -8,7 +8,7 @@ from tests.support.clips import moving_clip, raw_bytes, y4m_bytes
 from tests.support.ffmpeg import ffmpeg, ffmpeg_decode
 from tests.support.h264 import annexb_of, losing, records_of, x264_stream
 from tests.support.shared import SHARED, needs_shared, shared_file
-from vtools import DataError, Frame, Packet, decode, read_stream
+from vtools import Frame, OptionError, Packet, decode, read_stream
 
 
 def expected_rows():
@@ -112,5 +112,5 @@ def test_a_stream_may_start_at_a_recovery_point():
     ],
 )
 def test_other_formats_are_refused_by_name(options, name):
-    with pytest.raises(DataError, match=f"{name}.*vt-encode"):
-        list(decode(records_of(x264(f"-frames:v 2 {options}"))))
+    with pytest.raises(OptionError, match=f"{name}.*FFmpeg"):
+        list(decode(records_of(x264(f"-frames:v 2 {options}")), "copy"))

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from vtools.errors import DataError, OptionError
 from vtools.foreign.capture.udp import Datagram, Datagrams, Endpoint
-from vtools.foreign.pictures.clock import usual_step
+from vtools.foreign.pictures.rhythm import usual_step
 from vtools.foreign.rtp.header import CLOCK_RATE, TIMESTAMP_BITS, RtpPacket, parse_rtp, unwrap
 from vtools.foreign.rtp.payloads import INTERLEAVED, unit_types
 from vtools.foreign.rtp.sdp import Described, parse_sdp

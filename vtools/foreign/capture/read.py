@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Iterable, Iterator
-from itertools import chain
 from typing import BinaryIO
 
 from vtools.container.records import Record
@@ -12,7 +11,6 @@ from vtools.foreign.capture.flows import Flow, as_rtp, choose, fit, survey
 from vtools.foreign.capture.frames import read_frames
 from vtools.foreign.capture.udp import Datagrams
 from vtools.foreign.carrier import Carrier
-from vtools.foreign.pictures.gaps import fill_gaps
 from vtools.foreign.pictures.packetise import packetise
 from vtools.foreign.rtp.header import RtpPacket
 from vtools.foreign.rtp.payloads import depacketise
@@ -34,8 +32,10 @@ def read_capture(
         # A payload type is often renumbered on the way, so the user's SDP need not fit.
         described = given or [each for each in captured if fit(flow, [each])]
         best = max(described, key=lambda each: fit(flow, [each]), default=None)
-        units = chain(best.parameter_sets if best else (), depacketise(packets))
-        yield from fill_gaps(packetise(units, Carrier(flow.fps)))
+        carrier = Carrier(
+            flow.fps, numbered=True, parameter_sets=best.parameter_sets if best else ()
+        )
+        yield from packetise(depacketise(packets), carrier)
     if packets.lost or packets.duplicates:
         sent = plural(packets.received + packets.lost, "RTP packet")
         message = "%s lacks %d of %s, and has %d twice or too late"

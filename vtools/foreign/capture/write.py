@@ -6,11 +6,11 @@ from typing import BinaryIO
 
 from dpkt import ethernet, ip, pcap, udp
 
-from vtools.container.records import Packet, Record, Unit
-from vtools.container.stream import split_header
+from vtools.container.records import History, Packet, Record, Unit
+from vtools.container.stream import split_header, split_history
 from vtools.foreign.outgoing import h264_pictures
 from vtools.foreign.rtp.header import CLOCK_RATE, RtpPacket, build_rtp
-from vtools.foreign.rtp.payloads import fragment
+from vtools.foreign.rtp.payloads import FU_HEADER_SIZE, fragment
 
 # Addresses that are set aside for documentation (RFC 5737, RFC 7042).
 _SENDER, _RECEIVER = IPv4Address("192.0.2.1"), IPv4Address("192.0.2.2")
@@ -18,6 +18,7 @@ _SENDER_MAC, _RECEIVER_MAC = bytes.fromhex("00005e005301"), bytes.fromhex("00005
 _RTP_PORT, _SAP_PORT = 5004, 9875
 _PAYLOAD_TYPE, _SSRC = 96, 1
 _LARGEST_PAYLOAD = 1400  # leaves room for tunnels in an Ethernet frame
+_LARGEST_IN_UDP = 65_495
 
 # A dynamic payload type means nothing without SDP, so the session is announced (RFC 2974).
 _SAP_HEADER = b"\x20\0\0\1" + _SENDER.packed + b"application/sdp\0"
@@ -35,12 +36,13 @@ a=fmtp:{_PAYLOAD_TYPE} packetization-mode=1
 def write_pcap(records: Iterable[Record], file: BinaryIO) -> int:
     """Return the size written. A lost packet leaves a gap in the sequence numbers."""
     header, rest = split_header(records)
-    fps = header.video.fps
+    history, rest = split_history(rest)
+    fps, limit = header.video.fps, _largest_payload(history)
     size = file.write(bytes(pcap.LEFileHdr(snaplen=65535, linktype=pcap.DLT_EN10MB)))
     size += file.write(_record(0, _SAP_PORT, _SAP_HEADER + _SDP.replace("\n", "\r\n").encode()))
     sequence = latest = 0
     for frame, units in h264_pictures(header, rest, "RTP"):
-        payloads = [payload for unit in units for payload in _payloads(unit)]
+        payloads = [payload for unit in units for payload in _payloads(unit, limit)]
         latest = max(latest, frame)  # a picture cannot be sent before it was taken
         time, timestamp = round(latest * 10**6 / fps), round(frame * CLOCK_RATE / fps)
         for count, payload in enumerate(payloads, 1):
@@ -53,10 +55,20 @@ def write_pcap(records: Iterable[Record], file: BinaryIO) -> int:
     return size
 
 
-def _payloads(unit: Unit) -> Sequence[bytes | None]:
-    if isinstance(unit, Packet) and unit.lost:
-        return [None] * -(-max(unit.size, 1) // _LARGEST_PAYLOAD)
-    return fragment(unit.payload or b"", _LARGEST_PAYLOAD)
+def _largest_payload(history: Iterable[History]) -> int:
+    """The MTU of the last channel that had one, so that the capture has the same datagrams."""
+    sizes = [entry.options.get("mtu") for entry in history if entry.tool == "vt-channel"]
+    usable = [size for size in sizes if isinstance(size, int) and size > FU_HEADER_SIZE]
+    return min(usable[-1], _LARGEST_IN_UDP) if usable else _LARGEST_PAYLOAD
+
+
+def _payloads(unit: Unit, limit: int) -> Sequence[bytes | None]:
+    """None stands for each that did not arrive."""
+    if not isinstance(unit, Packet) or unit.whole:
+        return fragment(unit.payload or b"", limit)
+    arrived = fragment(unit.payload, limit, cut=True) if unit.payload else []
+    sent = -(-(unit.size - 1) // (limit - FU_HEADER_SIZE)) if unit.size > limit else 1
+    return [*arrived, *[None] * max(sent - len(arrived), 1)]
 
 
 def _record(microseconds: int, port: int, payload: bytes) -> bytes:

@@ -27,7 +27,7 @@ _COPY = (
 _TIME_BASE = re.compile(rb"#tb 0: (\d+/\d+)")
 _PACKET = re.compile(rb"0, *-?\d+, *(-?\d+), *-?\d+, *(\d+), 0x\w+(?:, F=0x(\w+))?")
 _NO_TIME = -(2**63)
-_CORRUPT, _DISCARD = 2, 4
+_DISCARD = 4
 
 
 def read_movie(file: BinaryIO, head: bytes, name: str) -> Iterator[Record]:
@@ -47,8 +47,7 @@ def read_movie(file: BinaryIO, head: bytes, name: str) -> Iterator[Record]:
                 )
         if track is None or not first_line:
             raise DataError(f"no video was found in {name}; give a whole video file")
-        lossy = bool(signatures.TRANSPORT_STREAM.match(head))
-        carrier = _carrier(track, name)._replace(flipped=mirrored, lossy=lossy)
+        carrier = _carrier(track, name)._replace(flipped=mirrored)
         yield from packetise(_units(output), carrier)
 
 
@@ -82,4 +81,4 @@ def _packets(output: BinaryIO) -> Iterator[tuple[Stamp, bytes]]:
         elif packet := _PACKET.match(line):
             time, size, flags = int(packet[1]), int(packet[2]), int(packet[3] or b"0", 16)
             seconds = None if time == _NO_TIME else time * tick
-            yield Stamp(seconds, bool(flags & _CORRUPT), bool(flags & _DISCARD)), output.read(size)
+            yield Stamp(seconds, bool(flags & _DISCARD)), output.read(size)

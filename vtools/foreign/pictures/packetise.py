@@ -2,139 +2,140 @@
 
 import logging
 from collections.abc import Iterable, Iterator
-from itertools import chain
+from fractions import Fraction
+from itertools import chain, islice
+from typing import Any
 
-from vtools.container.records import BASE, RIGHT, End, Header, Packet, ParameterSet, Record, Unit
+from vtools.container.records import End, Header, Record
 from vtools.container.stream import assemble
 from vtools.errors import DataError
-from vtools.foreign.carrier import Carrier, Stamp
+from vtools.foreign.carrier import Carrier, Items
+from vtools.foreign.pictures.arranging import Slot, arrange
 from vtools.foreign.pictures.boundaries import split_pictures
-from vtools.foreign.pictures.clock import Clock
 from vtools.foreign.pictures.numbering import number_pictures
-from vtools.foreign.pictures.ordering import Placed
-from vtools.h264.syntax.nal import ALL_SLICE_TYPES, NalType, nal_unit_type
+from vtools.foreign.pictures.ordering import order_pictures
+from vtools.foreign.pictures.packets import PacketMaker, temporal_layer
+from vtools.foreign.pictures.read_ahead import ReadAhead
+from vtools.foreign.pictures.received import Placed, ReceivedPicture
+from vtools.foreign.pictures.repeated_sets import without_damaged_sets
+from vtools.foreign.pictures.rhythm import WINDOW, Rhythm, rate_of
+from vtools.foreign.pictures.start import from_the_start
+from vtools.h264.syntax.sei import display_orientation
 from vtools.video.format import VideoFormat
 
 _LOG = logging.getLogger(__name__)
 
-_LONGEST_GOP = 256  # pictures; bounds the memory that a nonsensical picture order can take
-_OF_THE_RIGHT_VIEW = frozenset({NalType.PREFIX, NalType.SUBSET_SPS, NalType.SLICE_EXTENSION})
+_Gops = Iterator[tuple[list[Slot], Rhythm]]
 
 
-def packetise(
-    nal_units: Iterable[bytes | Stamp], carrier: Carrier | None = None
-) -> Iterator[Record]:
-    """A packet for each slice, and an empty one for each picture that is found to be missing."""
+def packetise(items: Items, carrier: Carrier | None = None) -> Iterator[Record]:
+    """A packet for each slice, and a lost one for each slice or picture that is found missing."""
     carrier = carrier or Carrier()
-    clock = Clock(lossy=carrier.lossy)
-    units = split_pictures(clock.watch(nal_units))
-    first = next(units, None)
-    if first is None:
+    pictures = ReadAhead(
+        from_the_start(split_pictures(without_damaged_sets(items), carrier.parameter_sets))
+    )
+    if not (opening := list(islice(pictures.upcoming(), WINDOW))):
         raise DataError(
             "the H.264 stream holds no picture with its parameter sets; "
             "check that it has an SPS and a PPS, or for a capture add --sdp"
         )
-    edit = _Edit(number_pictures(chain([first], units), clock))
-    display = {"flipped": carrier.flipped, "rotation": carrier.rotation, "hidden": edit.hidden}
-    header = Header(
-        _as_shown(first.header.sps.video_format, carrier),
-        views=first.views,
-        parameters={name: value for name, value in display.items() if value},
+    unsupported = next(filter(None, (picture.unsupported for picture in opening)), None)
+    placed = order_pictures(
+        pictures if unsupported else _watched(pictures), numbered=carrier.numbered
     )
-    records = map(_records, _closed_runs(edit))
-    if first.views > 1:
-        records = map(_with_both_views, records)
-    for record in assemble(header, records, length_known=False):
+    edit = _Edit(arrange(number_pictures(placed, numbered=carrier.numbered)))
+    if carrier.timed and not carrier.fps:
+        carrier = carrier._replace(fps=_rate(opening[0], edit.interval))
+    header = _header(opening, carrier, {"hidden": edit.hidden, "unsupported": unsupported})
+    del opening
+    gops = PacketMaker(header.views, header.temporal_layers).gops(edit)
+    for record in assemble(header, gops, length_known=False):
         yield End(edit.end) if isinstance(record, End) else record
 
 
-def _as_shown(coded: VideoFormat, carrier: Carrier) -> VideoFormat:
-    width, height, aspect = coded.width, coded.height, carrier.aspect or coded.aspect
+def _rate(first: ReceivedPicture, interval: float | None) -> Fraction | None:
+    """The rate of the timestamps. Where the SPS agrees, it has the same without their rounding."""
+    stated, measured = first.header.sps.vui.fps, rate_of(interval)
+    exact = stated and interval and abs(stated * interval - 1) < 1e-4
+    return stated if exact else measured
+
+
+def _watched(pictures: Iterator[ReceivedPicture]) -> Iterator[ReceivedPicture]:
+    """The header has gone out by the time that a stream turns to what we do not decode."""
+    for picture in pictures:
+        yield picture
+        if picture.unsupported:
+            message = "the stream goes on with %s, which only vt-decode --conceal=ffmpeg decodes"
+            _LOG.warning(message, picture.unsupported)
+            yield from pictures
+
+
+def _header(opening: list[ReceivedPicture], carrier: Carrier, found: dict[str, Any]) -> Header:
+    first = opening[0]
+    carrier = _oriented(carrier, first)
+    coded = first.header.sps.video_format
+    crop = carrier.crop if carrier.crop and _lies_within(carrier.crop, coded) else None
+    shown = {"crop": crop and list(crop), "flipped": carrier.flipped, "rotation": carrier.rotation}
+    width, height = crop[2:] if crop else (coded.width, coded.height)
+    aspect, full_range = carrier.aspect or coded.aspect, carrier.full_range or coded.full_range
     if carrier.rotation % 180:
         width, height, aspect = height, width, aspect and 1 / aspect
-    full_range = carrier.full_range or coded.full_range
-    return VideoFormat(width, height, carrier.fps or coded.fps, aspect, full_range)
+    return Header(
+        VideoFormat(width, height, carrier.fps or coded.fps, aspect, full_range),
+        temporal_layers=max(map(temporal_layer, opening)) + 1,
+        views=first.views,
+        parameters={name: value for name, value in (shown | found).items() if value},
+    )
+
+
+def _lies_within(crop: tuple[int, int, int, int], video: VideoFormat) -> bool:
+    left, top, width, height = crop
+    return 0 <= left < left + width <= video.width and 0 <= top < top + height <= video.height
+
+
+def _oriented(carrier: Carrier, first: ReceivedPicture) -> Carrier:
+    """An orientation in the stream replaces the carrier's, as it does in FFmpeg."""
+    sei = display_orientation(filter(None, first.units))
+    if sei is None or not any(sei):
+        return carrier
+    degrees = round(sei.degrees + 180 * sei.hor_flip) % 360
+    if degrees % 90:
+        _LOG.warning("the stream is tilted by %d degrees, which is left as it is", sei.degrees)
+        return carrier
+    return carrier._replace(flipped=sei.hor_flip != sei.ver_flip, rotation=degrees)
 
 
 class _Edit:
-    """Passes pictures on, and finds the frames that an edit list hides at either end."""
+    """Passes GOPs on, and finds the frames that are hidden at either end."""
 
-    def __init__(self, pictures: Iterator[Placed]) -> None:
-        start: list[Placed] = []
-        for run in _closed_runs(pictures):
-            start += run
-            if not all(picture.hidden for picture in run):
+    def __init__(self, gops: _Gops) -> None:
+        start = []
+        for slots, rhythm in gops:
+            start.append((slots, rhythm))
+            if not all(picture.hidden for picture in _placed(slots)):
                 break
-        self._pictures = chain(start, pictures)
-        self.hidden = sorted(picture.frame for picture in start if picture.hidden)
+        self._gops = chain(start, gops)
+        self.interval = start[0][1].interval
+        self.hidden = sorted(
+            each.frame for slots, _ in start for each in _placed(slots) if each.hidden
+        )
         """The hidden frames at the start."""
         self.end: int | None = None
         """The first of the hidden frames at the end, once all pictures have passed."""
 
-    def __iter__(self) -> Iterator[Placed]:
+    def __iter__(self) -> _Gops:
         last_shown, known = 0, set(self.hidden)
-        for picture in self._pictures:
-            if not picture.hidden:
-                last_shown = max(last_shown, picture.frame)
-            elif picture.frame not in known:
-                self.end = min(self.end or picture.frame, picture.frame)
-            yield picture
+        for slots, rhythm in self._gops:
+            for picture in _placed(slots):
+                if not picture.hidden:
+                    last_shown = max(last_shown, picture.frame)
+                elif picture.frame not in known:
+                    self.end = min(self.end or picture.frame, picture.frame)
+            yield slots, rhythm
         if self.end and self.end < last_shown:
             _LOG.warning("the edit list has cuts in the middle; the frames there are shown too")
             self.end = None
 
 
-def _closed_runs(pictures: Iterable[Placed]) -> Iterator[list[Placed]]:
-    """The shortest runs in decoding order that are also runs on display."""
-    run: list[Placed] = []
-    covered = end = 0
-    for picture in pictures:
-        run.append(picture)
-        covered += picture.lost_before + 1 + picture.lost_after
-        end = max(end, picture.frame + 1 + picture.lost_after)
-        if covered == end or len(run) == _LONGEST_GOP:
-            yield run
-            run = []
-
-
-def _records(run: list[Placed]) -> list[Unit]:
-    """A run's records. A missing reference goes just before the picture that shows the gap."""
-    missing = sorted(
-        frame
-        for picture in run
-        for frame in range(
-            picture.frame - picture.lost_before, picture.frame + 1 + picture.lost_after
-        )
-        if frame != picture.frame
-    )
-    records: list[Unit] = []
-    for picture in run:
-        if picture.references_lost:  # a reference is most often shown after those that use it
-            records += (Packet(frame, None) for frame in missing[-picture.references_lost :])
-            del missing[-picture.references_lost :]
-        if picture.unit is None:
-            records.append(Packet(picture.frame, None, idr=True))
-        else:
-            idr = picture.unit.header.idr
-            records += (_record(nal, picture.frame, idr) for nal in picture.unit.nal_units)
-    return records + [Packet(frame, None) for frame in missing]
-
-
-def _record(nal: bytes, frame: int, idr: bool) -> Unit:
-    kind = nal_unit_type(nal)
-    layer = RIGHT if kind in _OF_THE_RIGHT_VIEW else BASE
-    return Packet(frame, nal, layer, idr) if kind in ALL_SLICE_TYPES else ParameterSet(nal, layer)
-
-
-def _with_both_views(records: list[Unit]) -> list[Unit]:
-    """Add an empty packet for each view of which a frame has nothing."""
-    present = {(r.frame, r.layer) for r in records if isinstance(r, Packet)}
-    completed: list[Unit] = []
-    for record in records:
-        if isinstance(record, Packet):
-            for layer in BASE, RIGHT:
-                if (record.frame, layer) not in present:
-                    present.add((record.frame, layer))
-                    completed.append(Packet(record.frame, None, layer, record.idr))
-        completed.append(record)
-    return completed
+def _placed(slots: Iterable[Slot]) -> Iterator[Placed]:
+    return (slot for slot in slots if isinstance(slot, Placed))

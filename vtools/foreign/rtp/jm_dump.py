@@ -9,12 +9,11 @@ from vtools.container.layout import MAX_BODY_SIZE
 from vtools.container.records import Record
 from vtools.container.stream import split_header
 from vtools.errors import DataError, EndedEarly
-from vtools.foreign.carrier import Carrier, Stamp
+from vtools.foreign.carrier import Carrier, Gap, Item, Stamp
 from vtools.foreign.outgoing import h264_pictures
-from vtools.foreign.pictures.gaps import AfterGap, fill_gaps
 from vtools.foreign.pictures.packetise import packetise
 from vtools.foreign.rtp import header as rtp
-from vtools.h264.syntax.nal import ALL_SLICE_TYPES, nal_unit_type
+from vtools.h264.syntax.nal import nal_unit_type
 from vtools.units import plural
 
 _LOG = logging.getLogger(__name__)
@@ -55,7 +54,7 @@ def write_rtp_dump(records: Iterable[Record], file: BinaryIO) -> int:
 
 def read_rtp_dump(file: BinaryIO, name: str) -> Iterator[Record]:
     """The records of a dump, with a lost packet for each sequence number that is missing."""
-    return fill_gaps(packetise(_nal_units(_packets(file, name), name), Carrier(lossy=True)))
+    return packetise(_nal_units(_packets(file, name), name), Carrier(numbered=True, timed=False))
 
 
 def _packets(file: BinaryIO, name: str) -> Iterator[rtp.RtpPacket]:
@@ -84,28 +83,18 @@ def _whole(data: bytes, size: int, name: str) -> bytes:
     return data
 
 
-def _nal_units(packets: Iterable[rtp.RtpPacket], name: str) -> Iterator[bytes | Stamp]:
+def _nal_units(packets: Iterable[rtp.RtpPacket], name: str) -> Iterator[Item]:
     sequence: int | None = None
-    timestamp: int | None = None
-    missing = ignored = 0
+    ticks = ignored = 0
     for packet in packets:
         step = 1 if sequence is None else rtp.unwrap(packet.sequence, sequence) - sequence
         if -_MAX_MISORDER < step <= 0:
             ignored += 1
             continue
-        sequence = packet.sequence
-        if 0 < step <= _MAX_DROPOUT:
-            missing += step - 1
-        if not (nal := packet.payload):
-            continue
-        if nal_unit_type(nal) in ALL_SLICE_TYPES:
-            time = rtp.unwrap(packet.timestamp, timestamp or 0, rtp.TIMESTAMP_BITS)
-            if time != timestamp or missing:
-                timestamp = time
-                yield Stamp(time / rtp.CLOCK_RATE, after_loss=missing > 0)
-            if missing:
-                nal = AfterGap(nal)
-                nal.missing, missing = missing, 0
-        yield nal
+        if 1 < step <= _MAX_DROPOUT:  # JM's marker bit does not mean the end of a picture
+            yield Gap(step - 1, step - 1, since=ticks / rtp.CLOCK_RATE)
+        sequence, ticks = packet.sequence, rtp.unwrap(packet.timestamp, ticks, rtp.TIMESTAMP_BITS)
+        if packet.payload:
+            yield from (Stamp(ticks / rtp.CLOCK_RATE), packet.payload)
     if ignored:
         _LOG.warning(f"{name} has {plural(ignored, 'late or repeated packet')}, not used")

@@ -4,17 +4,16 @@ from collections.abc import Iterable, Iterator
 from itertools import chain
 
 from vtools.container.layout import MAX_BODY_SIZE
-from vtools.foreign.carrier import Stamp
-from vtools.foreign.pictures.gaps import AfterGap
+from vtools.foreign.carrier import LONGEST_LOSS, CutUnit, Gap, Item, Stamp
 from vtools.foreign.rtp.header import CLOCK_RATE, TIMESTAMP_BITS, RtpPacket, unwrap
-from vtools.h264.syntax.nal import ALL_SLICE_TYPES, START_CODE, nal_unit_type
+from vtools.h264.syntax.nal import START_CODE, VCL_TYPES, nal_unit_type
 
 STAP_A, FU_A = 24, 28
+FU_HEADER_SIZE = 2
 INTERLEAVED = frozenset({25, 26, 27, 29})  # STAP-B, MTAP16, MTAP24, FU-B
 _START, _END = 0x80, 0x40
 _FORBIDDEN = 0x80
 _HEADER_FLAGS = 0xE0
-_MOST_MISSING = 3000  # a longer gap is a new start (RFC 3550, A.1)
 
 
 def unit_types(payload: bytes) -> list[int]:
@@ -39,62 +38,74 @@ def _aggregated(payload: bytes) -> list[bytes]:
     return units
 
 
-def depacketise(packets: Iterable[tuple[int, RtpPacket]]) -> Iterator[bytes | Stamp]:
+def depacketise(packets: Iterable[tuple[int, RtpPacket]]) -> Iterator[Item]:
     """The units in packets that come in order, each with the number lost just before it."""
-    assembler = _Assembler()
-    timestamp: int | None = None
+    assembler, missed = _Assembler(), 0
     for lost, packet in packets:
-        if packet.payload:
-            time = unwrap(packet.timestamp, timestamp or 0, TIMESTAMP_BITS)
-            if lost or time != timestamp:
-                timestamp = time
-                yield Stamp(time / CLOCK_RATE, after_loss=lost > 0)
-        elif lost:
-            yield Stamp(None, after_loss=True)
-        yield from assembler.add(packet.payload, lost)
-    if assembler.unfinished:
-        yield Stamp(None, after_loss=True)
+        missed += lost
+        if packet.payload:  # padding and FEC only take up numbers
+            yield from assembler.add(packet, missed)
+            missed = 0
+    yield from assembler.finish(cut=True)
 
 
 class _Assembler:
-    """Makes units of payloads, and marks each slice with the units missing before it."""
+    """Makes units of payloads. Of a fragmented one, what precedes its first gap is kept."""
 
     def __init__(self) -> None:
-        self.unfinished = bytearray()
-        self._missing = 0
+        self._unit = bytearray()
+        self._open: int | None = None
+        """The type of the unit whose fragments are coming, whether or not they are of use."""
+        self._last: RtpPacket | None = None
+        self._ticks = 0
+        self._has_slice = False
+        """Whether a slice has begun under the last timestamp."""
 
-    def add(self, payload: bytes, lost: int) -> Iterator[bytes]:
+    def add(self, packet: RtpPacket, lost: int) -> Iterator[Item]:
+        payload, last, since = packet.payload, self._last, self._ticks / CLOCK_RATE
         is_fragment = nal_unit_type(payload) == FU_A and len(payload) >= 2
-        if lost:  # 5.8: a lost fragment loses its unit
-            self._count(lost, continues=is_fragment and not payload[1] & _START)
-            self.unfinished.clear()
-        if is_fragment:
-            units = self._join(payload)
-        else:
+        kind = nal_unit_type(payload[1:]) if is_fragment else None
+        moved = last is None or packet.timestamp != last.timestamp
+        midway = is_fragment and not payload[1] & _START
+        continues = midway and self._open == kind and not (lost and moved)
+        self._ticks = unwrap(packet.timestamp, self._ticks, TIMESTAMP_BITS)
+        time = self._ticks / CLOCK_RATE
+        spare = lost - (self._open is not None and not continues)  # one was the end of that unit
+        if lost or not continues:  # without a loss, only the end bit is missing
+            yield from self.finish(cut=lost > 0)
+        if lost and last:
+            orphan = midway and not continues and kind in VCL_TYPES
+            units = 0 if continues else max(spare, orphan)
+            pictures = min(units, LONGEST_LOSS) if moved or not self._has_slice else 0
+            yield Gap(pictures, units, last.marker, since, (time,) * orphan)
+        if moved or lost:
+            yield Stamp(time)
+        self._has_slice &= not moved
+        self._last = packet
+        yield from self._take(payload, kind)
+
+    def _take(self, payload: bytes, fragmented: int | None) -> Iterator[bytes]:
+        if fragmented is None:
             units = _aggregated(payload) if nal_unit_type(payload) == STAP_A else [payload]
-        for unit in chain.from_iterable(map(_tidy, units)):
-            if self._missing and nal_unit_type(unit) in ALL_SLICE_TYPES:
-                unit = AfterGap(unit)
-                unit.missing, self._missing = min(self._missing, _MOST_MISSING), 0
-            yield unit
-
-    def _count(self, lost: int, continues: bool) -> None:
-        """Where fragments border on a gap, it is taken to lie within one unit."""
-        if self.unfinished or (continues and not self._missing):
-            self._missing += 1
-        elif not continues:
-            self._missing += lost
-
-    def _join(self, payload: bytes) -> list[bytes]:
-        unit = self.unfinished
+            self._has_slice |= any(nal_unit_type(unit) in VCL_TYPES for unit in units)
+            yield from chain.from_iterable(map(_tidy, units))
+            return
+        self._open = fragmented
         if payload[1] & _START:
-            unit[:] = [payload[0] & _HEADER_FLAGS | nal_unit_type(payload[1:])]
-        if 0 < len(unit) < MAX_BODY_SIZE // 2:
-            unit += payload[2:]
-        if not payload[1] & _END:
-            return []
-        self.unfinished = bytearray()
-        return [bytes(unit)]
+            self._unit.append(payload[0] & _HEADER_FLAGS | fragmented)
+            self._has_slice |= fragmented in VCL_TYPES
+        if 0 < len(self._unit) < MAX_BODY_SIZE // 2:
+            self._unit += payload[2:]
+        if payload[1] & _END:
+            yield from self.finish(cut=False)
+
+    def finish(self, *, cut: bool) -> list[bytes]:
+        """What has come of a fragmented unit. A marker bit also shows that it has ended."""
+        data, self._unit, self._open = bytes(self._unit), bytearray(), None
+        if not cut or (self._last and self._last.marker):
+            return list(_tidy(data))
+        *whole, rest = data.split(START_CODE)
+        return [*_tidy(START_CODE.join(whole)), *[CutUnit(rest)] * bool(rest)]
 
 
 def _tidy(unit: bytes) -> Iterator[bytes]:
@@ -104,13 +115,15 @@ def _tidy(unit: bytes) -> Iterator[bytes]:
             yield piece.rstrip(b"\0")
 
 
-def fragment(nal: bytes, limit: int) -> list[bytes]:
-    """The payloads, of at most `limit` bytes, that carry a unit."""
-    if len(nal) <= limit:
+def fragment(nal: bytes, limit: int, *, cut: bool = False) -> list[bytes]:
+    """The payloads, of at most `limit` bytes, that carry a unit, or the start of a `cut` one."""
+    if len(nal) <= limit and not cut:
         return [nal]
-    indicator, starts = nal[0] & _HEADER_FLAGS | FU_A, range(1, len(nal), limit - 2)
+    indicator, step = nal[0] & _HEADER_FLAGS | FU_A, limit - FU_HEADER_SIZE
+    starts = range(1, max(len(nal), 2), step)
+    last = None if cut else starts[-1]
     return [
-        bytes([indicator, (at == 1) * _START | (at == starts[-1]) * _END | nal_unit_type(nal)])
-        + nal[at : at + limit - 2]
+        bytes([indicator, (at == 1) * _START | (at == last) * _END | nal_unit_type(nal)])
+        + nal[at : at + step]
         for at in starts
     ]

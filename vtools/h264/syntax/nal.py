@@ -12,6 +12,8 @@ class NalType(IntEnum):
 
     SLICE = 1
     PARTITION_A = 2
+    PARTITION_B = 3
+    PARTITION_C = 4
     IDR_SLICE = 5
     SEI = 6
     SPS = 7
@@ -27,6 +29,9 @@ class NalType(IntEnum):
 
 SLICE_TYPES = frozenset({NalType.SLICE, NalType.IDR_SLICE})
 ALL_SLICE_TYPES = SLICE_TYPES | {NalType.SLICE_EXTENSION}
+PARTITION_TYPES = frozenset({NalType.PARTITION_A, NalType.PARTITION_B, NalType.PARTITION_C})
+VCL_TYPES = ALL_SLICE_TYPES | PARTITION_TYPES
+"""All that holds macroblocks."""
 
 
 def nal_unit_type(nal: bytes) -> int:
@@ -36,6 +41,18 @@ def nal_unit_type(nal: bytes) -> int:
 
 def nal_ref_idc(nal: bytes) -> int:
     return nal[0] >> 5 & 3
+
+
+def temporal_id(nal: bytes) -> int:
+    """Of a prefix unit or a slice extension, in SVC (G.7.3.1.1) or MVC (H.7.3.1.1)."""
+    if len(nal) < 4:
+        return 0
+    return nal[3] >> 5 if is_svc(nal) else nal[3] >> 3 & 7
+
+
+def is_svc(nal: bytes) -> bool:
+    """svc_extension_flag, of a prefix unit or a slice extension."""
+    return nal[1:2] >= b"\x80"
 
 
 def to_rbsp(nal: bytes) -> bytes:

@@ -1,6 +1,6 @@
 """Follows a stream's parameter sets, to parse its slice headers."""
 
-from vtools.h264.syntax.bits import BitstreamError
+from vtools.h264.syntax.bits import BitstreamError, UnsupportedError
 from vtools.h264.syntax.mvc import MVC_HEADER_BYTES
 from vtools.h264.syntax.nal import NalType, nal_unit_type
 from vtools.h264.syntax.pps import Pps
@@ -11,7 +11,10 @@ _PREFIX_BYTES = 32
 
 
 class HeaderParser:
-    def __init__(self) -> None:
+    """Raises UnsupportedError at what we do not decode, unless `any_format` is set."""
+
+    def __init__(self, *, any_format: bool = False) -> None:
+        self._any_format = any_format
         self.sps: dict[int, Sps] = {}
         self.subset_sps: dict[int, Sps] = {}
         self.pps: dict[int, Pps] = {}
@@ -20,14 +23,20 @@ class HeaderParser:
         """The NAL header of the last slice parsed, and its bits after first_mb_in_slice."""
         self._tail_length = self._mb_count = 0
 
+    def copy(self) -> "HeaderParser":
+        other = HeaderParser(any_format=self._any_format)
+        other.sps, other.subset_sps, other.pps = {**self.sps}, {**self.subset_sps}, {**self.pps}
+        return other
+
     def add_parameter_set(self, nal: bytes) -> None:
         """Takes in an SPS, a subset SPS or a PPS, and passes over any other unit."""
         if nal_unit_type(nal) in (NalType.SPS, NalType.SUBSET_SPS):
             sps = Sps.parse(nal)
+            self._check_format(sps.unsupported)
             (self.subset_sps if sps.mvc else self.sps)[sps.seq_parameter_set_id] = sps
             self._last = None
         elif nal_unit_type(nal) == NalType.PPS:
-            pps = Pps.parse(nal)
+            pps = Pps.parse(nal, self.sps)
             self.pps[pps.pic_parameter_set_id] = pps
             self._last = None
 
@@ -52,12 +61,17 @@ class HeaderParser:
                 header.data_offset = end - after_first_mb + length
                 return header
         header = SliceHeader.parse(nal_header, rbsp, self._activate)
+        self._check_format(header.unsupported)
         after_header = end - header.data_offset
         if after_header >= 0:
             self._last, self._mb_count = header, header.sps.mb_count
             self._tail_length = length = after_first_mb - after_header
             self._last_tail = (nal_header, rbsp[:start], bits >> after_header & (1 << length) - 1)
         return header
+
+    def _check_format(self, unsupported: str | None) -> None:
+        if unsupported and not self._any_format:
+            raise UnsupportedError(unsupported)
 
     def _activate(self, pic_parameter_set_id: int, extension: bool) -> tuple[Sps, Pps]:
         pps, known = self.pps.get(pic_parameter_set_id), self.subset_sps if extension else self.sps

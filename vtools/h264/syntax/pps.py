@@ -1,5 +1,6 @@
 """The picture parameter set (7.3.2.2)."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -55,11 +56,15 @@ class Pps:
     """None where it is not sent. `chroma_qp_offsets` has the values in force."""
 
     @classmethod
-    def parse(cls, nal: bytes) -> "Pps":
+    def parse(cls, nal: bytes, known: Mapping[int, Sps] | None = None) -> "Pps":
+        """Of the `known` sequences by their ids, only a 4:4:4 one changes the syntax."""
         pps, bits = cls(), BitReader(to_rbsp(nal))
         _code_pps(bits, pps)
+        sps = (known or {}).get(pps.seq_parameter_set_id) or Sps()
+        if pps.pic_init_qp_minus26 < -26 - 6 * sps.bit_depth_luma_minus8:
+            raise BitstreamError("the initial quantiser is out of range")
         if bits.more_rbsp_data():
-            _code_high_fields(bits, pps)
+            _code_high_fields(bits, pps, sps.chroma_format_idc)
         return pps
 
     def to_nal(self) -> bytes:
@@ -106,7 +111,7 @@ def _code_pps(bits: BitCoder, pps: Pps) -> None:
     pps.weighted_bipred_idc = bits.u(2, pps.weighted_bipred_idc)
     if pps.weighted_bipred_idc == 3:
         raise BitstreamError("weighted_bipred_idc is 3")
-    pps.pic_init_qp_minus26 = bits.se(pps.pic_init_qp_minus26, -26, 25)
+    pps.pic_init_qp_minus26 = bits.se(pps.pic_init_qp_minus26, -62, 25)
     pps.pic_init_qs_minus26 = bits.se(pps.pic_init_qs_minus26, -26, 25)
     pps.chroma_qp_index_offset = bits.se(pps.chroma_qp_index_offset, -12, 12)
     pps.deblocking_filter_control_present_flag = bits.flag(
@@ -137,8 +142,8 @@ def _code_slice_groups(bits: BitCoder, pps: Pps) -> None:
             raise BitstreamError("a macroblock is in a slice group that does not exist")
 
 
-def _code_high_fields(bits: BitCoder, pps: Pps) -> None:
+def _code_high_fields(bits: BitCoder, pps: Pps, chroma_format_idc: int = 1) -> None:
     pps.transform_8x8_mode_flag = bits.flag(pps.transform_8x8_mode_flag)
-    count = 6 + 2 * pps.transform_8x8_mode_flag
+    count = 6 + (6 if chroma_format_idc == 3 else 2) * pps.transform_8x8_mode_flag
     pps.scaling_lists = code_scaling_matrix(bits, pps.scaling_lists, count)
     pps.second_chroma_qp_index_offset = bits.se(pps.chroma_qp_offsets[1], -12, 12)

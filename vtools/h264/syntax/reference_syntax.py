@@ -98,23 +98,26 @@ def code_markings(
 
 
 def code_pred_weight_table(
-    bits: BitCoder, given: PredWeightTable, list_lengths: tuple[int, int]
+    bits: BitCoder, given: PredWeightTable, list_lengths: tuple[int, int], has_chroma: bool
 ) -> PredWeightTable:
     luma = bits.ue(given.luma_log2_weight_denom, 7)
-    chroma = bits.ue(given.chroma_log2_weight_denom, 7)
+    chroma = bits.ue(given.chroma_log2_weight_denom, 7) if has_chroma else 0
     neutral = Weights((1 << luma, 0), (1 << chroma, 0), (1 << chroma, 0))
     l0, l1 = (
-        tuple(_code_weights(bits, entry, neutral) for entry in padded(entries, neutral, length))
+        tuple(
+            _code_weights(bits, entry, neutral, has_chroma)
+            for entry in padded(entries, neutral, length)
+        )
         for entries, length in zip((given.l0, given.l1), list_lengths, strict=True)
     )
     return PredWeightTable(luma, chroma, l0, l1)
 
 
-def _code_weights(bits: BitCoder, given: Weights, neutral: Weights) -> Weights:
+def _code_weights(bits: BitCoder, given: Weights, neutral: Weights, has_chroma: bool) -> Weights:
     def pair(plane: tuple[int, int]) -> tuple[int, int]:
         return bits.se(plane[0], -128, 127), bits.se(plane[1], -128, 127)
 
     y = pair(given.y) if bits.flag(given.y != neutral.y) else neutral.y
-    if bits.flag(given[1:] != neutral[1:]):
+    if has_chroma and bits.flag(given[1:] != neutral[1:]):
         return Weights(y, pair(given.u), pair(given.v))
     return Weights(y, neutral.u, neutral.v)

@@ -38,8 +38,9 @@ def code_scaling_matrix(bits: BitCoder, given: SentLists | None, count: int) -> 
     if not bits.flag(given is not None):
         return None
     lists = given or (None,) * count
+    defaults = DEFAULT_LISTS + DEFAULT_LISTS[6:] * 2  # 4:4:4 has 8x8 lists for chroma too
     return tuple(
-        _code_list(bits, lists[i] or DEFAULT_LISTS[i], DEFAULT_LISTS[i])
+        _code_list(bits, lists[i] or defaults[i], defaults[i])
         if bits.flag(lists[i] is not None)
         else None
         for i in range(count)

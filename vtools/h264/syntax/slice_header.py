@@ -1,9 +1,9 @@
-"""The slice header (7.3.3) of a frame, and the boundary between pictures (7.4.1.2.4)."""
+"""The slice header (7.3.3), and the boundary between pictures (7.4.1.2.4)."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from vtools.h264.syntax.bits import BitCoder, BitReader, BitstreamError, BitWriter, UnsupportedError
+from vtools.h264.syntax.bits import BitCoder, BitReader, BitstreamError, BitWriter
 from vtools.h264.syntax.mvc import MvcHeader, code_mvc_header
 from vtools.h264.syntax.nal import NalType
 from vtools.h264.syntax.pps import EVOLVING_MAP_TYPES, Pps
@@ -19,7 +19,7 @@ from vtools.h264.syntax.reference_syntax import (
 )
 from vtools.h264.syntax.sps import BASELINE, EXTENDED, Sps
 
-P_SLICE, B_SLICE, I_SLICE = 0, 1, 2
+P_SLICE, B_SLICE, I_SLICE, SP_SLICE, SI_SLICE = range(5)
 
 
 @dataclass(kw_only=True)
@@ -30,13 +30,18 @@ class SliceHeader:
     pps: Pps
     nal_ref_idc: int = 1
     idr: bool = False
+    partitioned: bool = False
+    """Whether it heads data partition A."""
     mvc: MvcHeader | None = None
     """Present in a slice extension, whose `sps` is a subset SPS."""
     first_mb_in_slice: int = 0
     slice_type: int = I_SLICE
     uniform_slice_type: bool = False
     """Whether the type is sent as 5 to 9, which says that the picture's slices all share it."""
+    colour_plane_id: int = 0
     frame_num: int = 0
+    field_pic_flag: bool = False
+    bottom_field_flag: bool = False
     idr_pic_id: int = 0
     pic_order_cnt_lsb: int = 0
     delta_pic_order_cnt_bottom: int = 0
@@ -76,6 +81,7 @@ class SliceHeader:
             pps=pps,
             nal_ref_idc=nal_header >> 5 & 3,
             idr=not mvc.non_idr_flag if mvc else nal_header & 31 == NalType.IDR_SLICE,
+            partitioned=nal_header & 31 == NalType.PARTITION_A,
             mvc=mvc,
             first_mb_in_slice=first_mb,
             slice_type=slice_type % 5,
@@ -96,6 +102,19 @@ class SliceHeader:
         _code_header(bits, self)
         self.data_offset = bits.length
         return bits
+
+    @property
+    def is_intra(self) -> bool:
+        return self.slice_type in (I_SLICE, SI_SLICE)
+
+    @property
+    def unsupported(self) -> str | None:
+        """What the slice or its sequence uses that we do not decode, if anything."""
+        if self.field_pic_flag:
+            return self.sps.unsupported or "interlaced coding (field pictures)"
+        if self.partitioned:
+            return "data partitioning"
+        return "SP and SI slices" if self.slice_type > I_SLICE else self.sps.unsupported
 
     @property
     def inter_view_lists(self) -> tuple[bool, bool]:
@@ -124,6 +143,8 @@ class SliceHeader:
             self.delta_pic_order_cnt,
             self.idr,
             self.idr_pic_id,
+            self.field_pic_flag,
+            self.bottom_field_flag,
         )
 
 
@@ -134,17 +155,21 @@ def _code_header(bits: BitCoder, header: SliceHeader) -> None:
     _code_picture_identity(bits, header)
     if pps.redundant_pic_cnt_present_flag:
         header.redundant_pic_cnt = bits.ue(header.redundant_pic_cnt, 127)
-    if header.slice_type != I_SLICE:
+    if not header.is_intra:
         _code_prediction(bits, header)
     if header.idr:
         header.no_output_of_prior_pics_flag = bits.flag(header.no_output_of_prior_pics_flag)
         header.long_term_reference_flag = bits.flag(header.long_term_reference_flag)
     elif header.nal_ref_idc:
-        header.markings = code_markings(bits, header.markings, sps.max_frame_num)
-    if pps.entropy_coding_mode_flag and header.slice_type != I_SLICE:
+        header.markings = code_markings(bits, header.markings, _max_pic_num(header))
+    if pps.entropy_coding_mode_flag and not header.is_intra:
         header.cabac_init_idc = bits.ue(header.cabac_init_idc, 2)
     initial_qp = 26 + pps.pic_init_qp_minus26
-    header.qp = initial_qp + bits.se(header.qp - initial_qp, -initial_qp, 51 - initial_qp)
+    lowest = -6 * sps.bit_depth_luma_minus8
+    header.qp = initial_qp + bits.se(header.qp - initial_qp, lowest - initial_qp, 51 - initial_qp)
+    if header.slice_type > I_SLICE:
+        bits.u(header.slice_type == SP_SLICE, 0)  # sp_for_switch_flag
+        bits.se(0, -51, 51)  # slice_qs_delta
     if pps.deblocking_filter_control_present_flag:
         header.disable_deblocking_filter_idc = bits.ue(header.disable_deblocking_filter_idc, 2)
         if header.disable_deblocking_filter_idc != 1:
@@ -162,19 +187,21 @@ def _check_kind(header: SliceHeader) -> None:
     profile = header.sps.profile_idc
     if header.first_mb_in_slice >= header.sps.mb_count:
         raise BitstreamError("a slice starts outside the picture")
-    if header.slice_type > I_SLICE and profile == EXTENDED:
-        raise UnsupportedError("SP and SI slices")
-    if header.slice_type > I_SLICE or (header.slice_type == B_SLICE and profile == BASELINE):
+    extended = header.partitioned or header.slice_type > I_SLICE
+    if (extended and profile != EXTENDED) or (header.slice_type == B_SLICE and profile == BASELINE):
         raise BitstreamError("a slice's type is outside its profile")
-    if header.idr and not (header.nal_ref_idc and (header.mvc or header.slice_type == I_SLICE)):
+    if header.idr and not (header.nal_ref_idc and (header.mvc or header.is_intra)):
         raise BitstreamError("an IDR slice is not an intra-coded reference")
 
 
 def _code_picture_identity(bits: BitCoder, header: SliceHeader) -> None:
     sps, has_bottom = header.sps, header.pps.bottom_field_pic_order_in_frame_present_flag
+    if sps.separate_colour_plane_flag:
+        header.colour_plane_id = bits.u(2, header.colour_plane_id)
     header.frame_num = bits.u(sps.log2_max_frame_num_minus4 + 4, header.frame_num)
-    if not sps.frame_mbs_only_flag and bits.flag(False):  # field_pic_flag
-        raise UnsupportedError("interlaced coding (field pictures)")
+    if not sps.frame_mbs_only_flag and bits.flag(header.field_pic_flag):
+        header.field_pic_flag, has_bottom = True, False
+        header.bottom_field_flag = bits.flag(header.bottom_field_flag)
     if header.idr:
         if header.frame_num:
             raise BitstreamError("an IDR picture's frame_num is not 0")
@@ -190,7 +217,7 @@ def _code_picture_identity(bits: BitCoder, header: SliceHeader) -> None:
 
 
 def _code_prediction(bits: BitCoder, header: SliceHeader) -> None:
-    pps, max_pic_num = header.pps, header.sps.max_frame_num
+    pps, max_pic_num = header.pps, _max_pic_num(header)
     is_b = header.slice_type == B_SLICE
     if is_b:
         header.direct_spatial_mv_pred_flag = bits.flag(header.direct_spatial_mv_pred_flag)
@@ -199,8 +226,8 @@ def _code_prediction(bits: BitCoder, header: SliceHeader) -> None:
     if bits.flag(header.num_ref_idx_active != (l0, l1)):  # num_ref_idx_active_override_flag
         l0 = bits.ue(header.num_ref_idx_active[0] - 1) + 1
         l1 = bits.ue(header.num_ref_idx_active[1] - 1) + 1 if is_b else 0
-    if l0 > 16 or l1 > 16:
-        raise BitstreamError("a reference list is longer than 16")
+    if max(l0, l1) > 16 << header.field_pic_flag:
+        raise BitstreamError("a reference list is longer than 16 frames")
     header.num_ref_idx_active = (l0, l1)
     limits = Modify.ADD_VIEW if header.mvc else Modify.END, max_pic_num
     header.modifications_l0 = code_modifications(bits, header.modifications_l0, l0, *limits)
@@ -208,4 +235,9 @@ def _code_prediction(bits: BitCoder, header: SliceHeader) -> None:
         header.modifications_l1 = code_modifications(bits, header.modifications_l1, l1, *limits)
     if pps.weighted_bipred_idc == 1 if is_b else pps.weighted_pred_flag:
         given = header.pred_weight_table or PredWeightTable()
-        header.pred_weight_table = code_pred_weight_table(bits, given, (l0, l1))
+        has_chroma = header.sps.chroma_array_type != 0
+        header.pred_weight_table = code_pred_weight_table(bits, given, (l0, l1), has_chroma)
+
+
+def _max_pic_num(header: SliceHeader) -> int:
+    return header.sps.max_frame_num << header.field_pic_flag

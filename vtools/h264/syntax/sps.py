@@ -1,4 +1,4 @@
-"""The sequence parameter set (7.3.2.1.1), for progressive 8-bit 4:2:0 video."""
+"""The sequence parameter set (7.3.2.1.1), also of the formats that we do not decode."""
 
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -22,7 +22,8 @@ from vtools.video.format import VideoFormat
 BASELINE, MAIN, EXTENDED, HIGH = 66, 77, 88, 100
 MULTIVIEW_HIGH, STEREO_HIGH = 118, 128
 _HIGH_SYNTAX_PROFILES = frozenset({44, 83, 86, 100, 110, 118, 122, 128, 134, 135, 138, 139, 244})
-_CHROMA_FORMATS = ("4:0:0 (monochrome)", "4:2:0", "4:2:2", "4:4:4")
+_CHROMA_FORMATS = ("4:0:0", "4:2:0", "4:2:2", "4:4:4")
+_CROP_UNITS = ((1, 1), (2, 2), (2, 1), (1, 1))  # by ChromaArrayType
 
 
 @dataclass(kw_only=True)
@@ -32,6 +33,11 @@ class Sps:
     """constraint_set0_flag is 0x80, constraint_set1_flag 0x40, and so on."""
     level_idc: int = 10
     seq_parameter_set_id: int = 0
+    chroma_format_idc: int = 1
+    separate_colour_plane_flag: bool = False
+    bit_depth_luma_minus8: int = 0
+    bit_depth_chroma_minus8: int = 0
+    qpprime_y_zero_transform_bypass_flag: bool = False
     scaling_lists: SentLists | None = None
     log2_max_frame_num_minus4: int = 0
     pic_order_cnt_type: int = 0
@@ -45,6 +51,7 @@ class Sps:
     pic_width_in_mbs_minus1: int = 0
     pic_height_in_map_units_minus1: int = 0
     frame_mbs_only_flag: bool = True
+    mb_adaptive_frame_field_flag: bool = False
     direct_8x8_inference_flag: bool = True
     frame_crop_left_offset: int = 0
     frame_crop_right_offset: int = 0
@@ -60,6 +67,8 @@ class Sps:
         sps, bits = cls(), BitReader(to_rbsp(nal))
         try:
             _code_sps(bits, sps)
+            if sps.unsupported and nal_unit_type(nal) != NalType.SPS:
+                raise UnsupportedError(sps.unsupported)
         except UnsupportedError:
             if nal_unit_type(nal) == NalType.SPS:
                 raise
@@ -91,6 +100,21 @@ class Sps:
         return to_nal(3, NalType.SUBSET_SPS, bits.to_rbsp())
 
     @property
+    def unsupported(self) -> str | None:
+        """What the sequence uses that we do not decode, if anything."""
+        if self.chroma_format_idc != 1:
+            return f"{_CHROMA_FORMATS[self.chroma_format_idc]} chroma"
+        if extra_bits := max(self.bit_depth_luma_minus8, self.bit_depth_chroma_minus8):
+            return f"{8 + extra_bits}-bit samples"
+        if self.qpprime_y_zero_transform_bypass_flag:
+            return "lossless coding"
+        return "interlaced coding (MBAFF)" if self.mb_adaptive_frame_field_flag else None
+
+    @property
+    def chroma_array_type(self) -> int:
+        return 0 if self.separate_colour_plane_flag else self.chroma_format_idc
+
+    @property
     def mb_width(self) -> int:
         return self.pic_width_in_mbs_minus1 + 1
 
@@ -118,9 +142,10 @@ class Sps:
     @property
     def crop(self) -> tuple[int, int, int, int]:
         """Left, top, width and height of the shown rectangle, in luma samples."""
-        unit_y = 2 * (2 - self.frame_mbs_only_flag)
-        left, top = 2 * self.frame_crop_left_offset, unit_y * self.frame_crop_top_offset
-        right = 16 * self.mb_width - 2 * self.frame_crop_right_offset
+        unit_x, unit_y = _CROP_UNITS[self.chroma_array_type]
+        unit_y *= 2 - self.frame_mbs_only_flag
+        left, top = unit_x * self.frame_crop_left_offset, unit_y * self.frame_crop_top_offset
+        right = 16 * self.mb_width - unit_x * self.frame_crop_right_offset
         bottom = 16 * self.mb_height - unit_y * self.frame_crop_bottom_offset
         return left, top, right - left, bottom - top
 
@@ -149,8 +174,9 @@ def _code_sps(bits: BitCoder, sps: Sps) -> None:
     sps.level_idc = bits.u(8, sps.level_idc)
     sps.seq_parameter_set_id = bits.ue(sps.seq_parameter_set_id, 31)
     if sps.profile_idc in _HIGH_SYNTAX_PROFILES:
-        _code_sample_format(bits)
-        sps.scaling_lists = code_scaling_matrix(bits, sps.scaling_lists, 8)
+        _code_sample_format(bits, sps)
+        count = 12 if sps.chroma_format_idc == 3 else 8
+        sps.scaling_lists = code_scaling_matrix(bits, sps.scaling_lists, count)
     elif sps.profile_idc not in (BASELINE, MAIN, EXTENDED):
         raise BitstreamError(f"there is no profile {sps.profile_idc}")
     sps.log2_max_frame_num_minus4 = bits.ue(sps.log2_max_frame_num_minus4, 12)
@@ -162,15 +188,13 @@ def _code_sps(bits: BitCoder, sps: Sps) -> None:
     _code_cropping(bits, sps)
 
 
-def _code_sample_format(bits: BitCoder) -> None:
-    chroma_format_idc = bits.ue(1, 3)
-    if chroma_format_idc != 1:
-        raise UnsupportedError(f"{_CHROMA_FORMATS[chroma_format_idc]} sampling")
-    bit_depth = 8 + max(bits.ue(0, 6), bits.ue(0, 6))  # luma, chroma
-    if bit_depth != 8:
-        raise UnsupportedError(f"{bit_depth}-bit samples")
-    if bits.flag(False):  # qpprime_y_zero_transform_bypass_flag
-        raise UnsupportedError("lossless coding")
+def _code_sample_format(bits: BitCoder, sps: Sps) -> None:
+    sps.chroma_format_idc = bits.ue(sps.chroma_format_idc, 3)
+    if sps.chroma_format_idc == 3:
+        sps.separate_colour_plane_flag = bits.flag(sps.separate_colour_plane_flag)
+    sps.bit_depth_luma_minus8 = bits.ue(sps.bit_depth_luma_minus8, 6)
+    sps.bit_depth_chroma_minus8 = bits.ue(sps.bit_depth_chroma_minus8, 6)
+    sps.qpprime_y_zero_transform_bypass_flag = bits.flag(sps.qpprime_y_zero_transform_bypass_flag)
 
 
 def _code_picture_order(bits: BitCoder, sps: Sps) -> None:
@@ -189,8 +213,8 @@ def _code_size(bits: BitCoder, sps: Sps) -> None:
     sps.pic_width_in_mbs_minus1 = bits.ue(sps.pic_width_in_mbs_minus1)
     sps.pic_height_in_map_units_minus1 = bits.ue(sps.pic_height_in_map_units_minus1)
     sps.frame_mbs_only_flag = bits.flag(sps.frame_mbs_only_flag)
-    if not sps.frame_mbs_only_flag and bits.flag(False):  # mb_adaptive_frame_field_flag
-        raise UnsupportedError("interlaced coding (MBAFF)")
+    if not sps.frame_mbs_only_flag:
+        sps.mb_adaptive_frame_field_flag = bits.flag(sps.mb_adaptive_frame_field_flag)
     if not is_codable(16 * sps.mb_width, 16 * sps.mb_height):
         size = f"{16 * sps.mb_width}x{16 * sps.mb_height}"
         raise UnsupportedError(f"a size beyond 8192x4320 ({size})")

@@ -6,6 +6,7 @@ from fractions import Fraction
 from vtools.h264.syntax.bits import BitCoder, padded
 
 EXTENDED_SAR = 255
+_FASTEST_PLAUSIBLE_RATE = 240  # of slow motion; 300 is half of QuickTime's clock
 # fmt: off
 _ASPECT_RATIOS = dict(enumerate([  # table E-1
     (1, 1), (12, 11), (10, 11), (16, 11), (40, 33), (24, 11), (20, 11), (32, 11),
@@ -71,9 +72,11 @@ class Vui:
 
     @property
     def fps(self) -> Fraction | None:
+        """The frame rate. A tick that is not fixed may be just the unit of a timestamp."""
         if not (self.time_scale and self.num_units_in_tick):
             return None
-        return Fraction(self.time_scale, 2 * self.num_units_in_tick)  # a tick is one field
+        rate = Fraction(self.time_scale, 2 * self.num_units_in_tick)  # a tick is one field
+        return rate if self.fixed_frame_rate_flag or rate <= _FASTEST_PLAUSIBLE_RATE else None
 
 
 def code_vui(bits: BitCoder, vui: Vui) -> None:

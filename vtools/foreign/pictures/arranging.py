@@ -1,0 +1,121 @@
+"""Puts the lost pictures back into decoding order, and divides the stream into GOPs.
+
+A GOP here is an anchor and the B pictures that are shown before it. Anchors that were lost are
+taken to keep the usual distance, and a GOP to have the order of the last whole one of its length.
+"""
+
+from collections.abc import Iterable, Iterator
+
+from vtools.foreign.pictures.received import Placed
+from vtools.foreign.pictures.rhythm import Rhythm
+
+_LONGEST_GOP = 256  # pictures; bounds the memory that a nonsensical picture order can take
+
+Slot = Placed | int
+"""A picture, or the frame number of one that is lost."""
+
+
+def arrange(pictures: Iterable[tuple[Placed, Rhythm]]) -> Iterator[tuple[list[Slot], Rhythm]]:
+    """Runs in decoding order that are also runs on display, and together have every frame."""
+    arranger = _Arranger()
+    stretch: list[Placed] = []
+    anchor: Placed | None = None
+    rhythm = Rhythm([])
+    for picture, current in pictures:
+        if (anchor and picture.frame > anchor.frame) or len(stretch) == _LONGEST_GOP:
+            yield from ((gop, rhythm) for gop in arranger.gops(stretch, anchor, rhythm, picture))
+            stretch, anchor = [], None
+        rhythm = current
+        if anchor is None and not _lacks_anchor(picture, stretch, rhythm):
+            anchor = picture
+        stretch.append(picture)
+    yield from ((gop, rhythm) for gop in arranger.gops(stretch, anchor, rhythm, None))
+
+
+def _lacks_anchor(picture: Placed, earlier: list[Placed], rhythm: Rhythm) -> bool:
+    return picture.is_b and rhythm.reach > 0 and bool(earlier or picture.references_lost)
+
+
+class _Arranger:
+    def __init__(self) -> None:
+        self._next = 0  # the first frame that is in no GOP yet
+        self._orders: dict[int, list[int]] = {}  # by the length of a GOP, its frames from 0
+
+    def gops(
+        self, stretch: list[Placed], anchor: Placed | None, rhythm: Rhythm, following: Placed | None
+    ) -> Iterator[list[Slot]]:
+        """`stretch` is B pictures whose anchors are lost, then `anchor` and its B pictures."""
+        split = stretch.index(anchor) if anchor else len(stretch)
+        orphans, own = stretch[:split], stretch[split:]
+        end = max(each.frame + each.lost_after for each in stretch) + 1
+        start = self._start_of(own, orphans, rhythm, following) if own else end
+        yield from self._without_anchors(orphans, start, rhythm)
+        if anchor:
+            yield self._gop(own, anchor.frame + 1, rhythm)
+            yield from self._without_anchors([], end, rhythm)
+
+    def _start_of(
+        self, own: list[Placed], orphans: list[Placed], rhythm: Rhythm, following: Placed | None
+    ) -> int:
+        """The first frame of an anchor's GOP."""
+        anchor, latest = own[0], min(each.frame for each in own)
+        if anchor.idr or not rhythm.reach:
+            return latest
+        if not (orphans or anchor.references_lost):
+            return self._next
+        if anchor.gap and following and not any(each.room for each in (*own[1:], following)):
+            return latest
+        earliest = max((each.frame + 2 for each in orphans), default=self._next)
+        return min(max(anchor.frame + 1 - rhythm.group, earliest), latest)
+
+    def _without_anchors(
+        self, orphans: list[Placed], end: int, rhythm: Rhythm
+    ) -> Iterator[list[Slot]]:
+        while self._next < end:
+            usual = self._next + rhythm.group
+            ends = range(self._next + 1, min(usual + _LONGEST_GOP, end))
+            nearest = sorted((*ends, end), key=lambda each: abs(each - usual))
+            stop = next(each for each in nearest if each == end or _can_end(orphans, each))
+            own = [each for each in orphans if each.frame < stop or stop == end]
+            orphans = [each for each in orphans if each not in own]
+            yield self._gop(own, stop, rhythm)
+        if orphans:
+            yield [*orphans]
+
+    def _gop(self, pictures: list[Placed], end: int, rhythm: Rhythm) -> list[Slot]:
+        start, self._next = self._next, max(end, self._next)
+        present = [each.frame - start for each in pictures]
+        slots: list[Slot] = [*pictures]
+        missing = set(range(end - start)).difference(present)
+        if not missing:
+            self._orders[len(present)] = present
+            return slots
+        order = self._orders.get(end - start, [])
+        if sorted(order) != list(range(end - start)):
+            order = _usual_order(end - start, rhythm.pyramid)
+        place = 0
+        for frame in order:
+            if frame in missing:
+                slots.insert(place, start + frame)
+                place += 1
+            else:
+                place = max(place, slots.index(pictures[present.index(frame)]) + 1)
+        return slots
+
+
+def _can_end(orphans: list[Placed], end: int) -> bool:
+    """Whether the frame before `end` can be the lost anchor of the B pictures shown before it."""
+    count = sum(each.frame < end for each in orphans)
+    if any(each.frame >= end - 1 for each in orphans[:count]):
+        return False
+    return count == len(orphans) or orphans[count].references_lost > 0
+
+
+def _usual_order(length: int, pyramid: bool) -> list[int]:
+    def between(low: int, high: int) -> list[int]:
+        if not pyramid or low >= high:
+            return list(range(low, high))
+        middle = (low + high - 1) // 2
+        return [middle, *between(low, middle), *between(middle + 1, high)]
+
+    return [length - 1, *between(0, length - 1)]

@@ -1,0 +1,80 @@
+"""Finds the packets of a transport stream in its bytes, and takes them apart (2.4.3.2)."""
+
+import re
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from typing import NamedTuple
+
+SIZE = 188
+SYNC = 0x47
+NULL_PID = 0x1FFF
+_STRIDES = (188, 192, 204, 208)  # bare; with a time code; with the parity of DVB and of ATSC
+_RUN = 5  # sync bytes that prove a stride
+_IN_STEP = re.compile(
+    b"(?s)\x47(?:%s)" % b"|".join(b"(?:.{%d}\x47){%d}" % (n - 1, _RUN - 1) for n in _STRIDES)
+)
+_REACH = _RUN * max(_STRIDES)
+
+
+class TsPacket(NamedTuple):
+    pid: int
+    counter: int
+    payload: bytes
+    """Empty in a packet that is all adaptation field, which does not advance the counter."""
+    starts_unit: bool
+    discontinuity: bool
+    """Whether the sender says that the counter may jump here."""
+    stuffed: bool
+    scrambled: bool
+
+
+def find_sync(data: bytes) -> int | None:
+    """Where a run of packets starts."""
+    for found in _IN_STEP.finditer(data):
+        if data[found.start() : found.start() + 8] != b"\x47" * 8:
+            return found.start()
+    return None
+
+
+def split_packets(chunks: Iterable[bytes]) -> Iterator[bytes]:
+    """Each packet's 188 bytes, or fewer where the next packet or the end comes early."""
+    data, at, stride = b"", 0, 0
+    for chunk in chain(chunks, [b""]):
+        data, at = data[at:] + chunk, max(at - len(data), 0)
+        limit = len(data) - (_REACH if chunk else 0)
+        while at < limit:
+            if not stride:
+                at, stride = _lock(data, at, limit)
+            elif data[at + stride : at + stride + 1] in (b"\x47", b""):
+                yield data[at : at + SIZE]
+                at += stride
+            else:
+                following, stride = _lock(data, at + 1, min(at + SIZE, limit))
+                yield data[at : following if stride else at + SIZE]
+                at = following
+
+
+def _lock(data: bytes, start: int, limit: int) -> tuple[int, int]:
+    """The next packet before `limit` and the stride from there on, or `limit` and 0."""
+    while (start := data.find(SYNC, start, limit)) >= 0:
+        for stride in _STRIDES:
+            run = data[start : start + _RUN * stride : stride]
+            if run.count(SYNC) == len(run) and (len(run) > 1 or len(data) - start == SIZE):
+                return start, stride
+        start += 1
+    return limit, 0
+
+
+def parse_packet(data: bytes) -> TsPacket | None:
+    """None for one that is incomplete or marked as damaged. Its counter will be missed."""
+    if len(data) < SIZE or data[1] & 0x80:  # transport_error_indicator
+        return None
+    control, start, flags, stuffed = data[3], 4, 0, False
+    if control & 0x20:
+        start, flags = 5 + data[4], data[5] if data[4] else 0
+        stuffed = not flags & 0x5F or data[start - 1 : start] == b"\xff"
+    payload = data[start:] if control & 0x10 else b""
+    pid = (data[1] & 0x1F) << 8 | data[2]
+    return TsPacket(
+        pid, control & 15, payload, bool(data[1] & 0x40), flags > 0x7F, stuffed, control > 0x3F
+    )
