@@ -1,5 +1,6 @@
 """vt-channel on streams of random packets, whole process, and the radio presets in one process."""
 
+import json
 import os
 import time
 from collections.abc import Iterator
@@ -9,7 +10,7 @@ from random import Random
 
 import vtools
 from bench.figure import Figure
-from bench.process import Command, peak_megabytes, race
+from bench.process import Command, peak_megabytes, race, timings
 from bench.topics.memory import SAME
 from vtools.channel.fading import PRESETS
 from vtools.container.stream import assemble
@@ -18,6 +19,7 @@ LOSS = "--loss 5%"
 PACKET_FEC = f"{LOSS} --packet-fec 10,8"
 WITHOUT_FEC = (LOSS, "--symbol-error 1e-5 --burst 1.5", "--wcdma 128k-3kph")
 BYTE_FEC = "--symbol-error 4e-4 --burst 1.5 --fec 50,40"
+CLOCK = "--mtu 1200 --loss 2% --queue 200ms --delay 30ms --deadline 200ms --nack"
 PACKETS_A_PICTURE = 20
 
 
@@ -35,6 +37,8 @@ def run(scratch: Path) -> Iterator[Figure]:
     short = _write(scratch / "short.vts", count // 10, 80)
     yield _throughput("80 B, --fec 50,40", short, count * 8, BYTE_FEC, None)
 
+    yield from _clock(scratch)
+
     less, more = (peak_megabytes(_command(path, PACKET_FEC)) for path in (short, small))
     sizes = f"{more:.0f} MB", f"{less:.0f} MB"
     yield Figure(
@@ -44,6 +48,22 @@ def run(scratch: Path) -> Iterator[Figure]:
     clip = list(_stream(1000, 80))
     for preset in PRESETS:
         yield Figure(f"send(), 1,000 packets, {preset}", _milliseconds(clip, preset), "{:.1f} ms")
+
+
+def _clock(scratch: Path) -> Iterator[Figure]:
+    """An hour of 2 Mbit/s, over a trace of 3 Mbit/s with an outage of a second in each minute."""
+    random, trace, report = Random(0), scratch / "trace.up", scratch / "report.json"
+    times = sorted(random.randrange(1000, 60_000) for _ in range(15_000))
+    trace.write_text("".join(f"{time}\n" for time in times))
+    sizes = (random.randint(4000, 12_667) for _ in range(30 * 3600))
+    gops = ([vtools.Packet(frame, bytes(size))] for frame, size in enumerate(sizes))
+    header = vtools.Header(vtools.VideoFormat(1280, 720, fps=Fraction(30)))
+    vtools.write_stream(assemble(header, gops), hour := scratch / "hour.vts")
+    command = [*_command(hour, CLOCK), "--capacity", trace, "--report", report]
+    seconds = timings(command, rounds=3)[0].cpu
+    hour.unlink()
+    count = json.loads(report.read_text())["datagrams"]
+    yield Figure("an hour with a clock", seconds, "{:.1f} s", 10, f"{count / seconds:,.0f}/s")
 
 
 def _stream(count: int, mean_size: int) -> Iterator[vtools.Record]:
