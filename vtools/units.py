@@ -110,3 +110,9 @@ def format_fps(fps: Fraction | float) -> str:
 def plural(count: int, noun: str) -> str:
     """`1 frame`, `1,200 frames`."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listing(items: Iterable[str]) -> str:
+    """`a`, `a and b`, `a, b and c`."""
+    *first, last = items
+    return f"{', '.join(first)} and {last}" if first else last

@@ -6,6 +6,7 @@ import socket
 import subprocess
 import sys
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -22,14 +23,14 @@ PRIVATE_FOLDER = "/proc/self/cwd" if os.path.isdir("/proc/self/cwd") else "."
 
 
 @pytest.fixture
-def cluster(tmp_path_factory):
-    """The scheduler's address, the workers by process id, and their folder."""
+def scheduler(tmp_path_factory):
+    """A scheduler's address, a function that starts a worker for it, and their folder."""
     home = tmp_path_factory.mktemp("cluster")
     with ExitStack() as stack:
 
-        def launch(role, *arguments):
+        def launch(role, *arguments, **variables):
             command = [sys.executable, "-m", f"distributed.cli.dask_{role}", *LOOPBACK, *arguments]
-            env = environment({"DASK_TEMPORARY_DIRECTORY": str(home)})
+            env = environment({"DASK_TEMPORARY_DIRECTORY": str(home), **variables})
             process = stack.enter_context(subprocess.Popen(command, cwd=home, env=env))
             stack.callback(process.kill)
             return process
@@ -38,10 +39,30 @@ def cluster(tmp_path_factory):
         launch("scheduler", "--port", "0", "--scheduler-file", card)
         wait_for(lambda: card.exists() and card.read_text().rstrip().endswith("}"))
         address = json.loads(card.read_text())["address"]
-        workers = [launch("worker", address, "--no-nanny", "--nthreads", "1") for _ in range(2)]
-        with distributed.Client(address, set_as_default=False) as client:
-            client.wait_for_workers(2, TIMEOUT)
-        yield address, {worker.pid: worker for worker in workers}, home
+        yield address, partial(launch, "worker", address, "--no-nanny", "--nthreads", "1"), home
+
+
+@pytest.fixture
+def cluster(scheduler):
+    """The scheduler's address, the workers by process id, and their folder."""
+    address, launch_worker, home = scheduler
+    workers = [launch_worker() for _ in range(2)]
+    with distributed.Client(address, set_as_default=False) as client:
+        client.wait_for_workers(2, TIMEOUT)
+    return address, {worker.pid: worker for worker in workers}, home
+
+
+def test_a_worker_without_vtools_fails_the_sweep_at_once(scheduler, tmp_path):
+    address, launch_worker, _ = scheduler
+    write_clip(tmp_path / "clip.y4m")
+    (tmp_path / "vtools.py").write_text("raise ModuleNotFoundError(\"No module named 'vtools'\")")
+    launch_worker(PYTHONPATH=str(tmp_path))
+    for output in ("before-it-joins", "after"):
+        with pytest.raises(vtools.DataError, match=r"cannot import vtools.*pip install"):
+            vtools.run_sweep(
+                {"clips": ["clip"]}, tmp_path / output, clips=tmp_path, scheduler=address
+            )
+    assert not (tmp_path / "after").exists()
 
 
 def test_a_cluster_gives_the_local_results_also_when_a_worker_dies(cluster, tmp_path, monkeypatch):

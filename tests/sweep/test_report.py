@@ -135,7 +135,7 @@ def test_the_page_is_whole_and_its_figures_are_saved(swept):
     drawn = sorted(data for kind, data in page.images if kind == "svg+xml")
     saved = list((folder / "figures").glob("*--*.svg"))
     assert drawn == sorted(path.read_bytes() for path in saved)
-    assert {path.name.partition("--")[0] for path in saved} == {"rate", "gain", "frame"}
+    assert {path.name.partition("--")[0] for path in saved} == {"rate", "gain", "frame", "timeline"}
     assert all(path.with_suffix(".pdf").read_bytes().startswith(b"%PDF") for path in saved)
     assert (folder / "figures/mine.svg").exists()
 
@@ -171,3 +171,88 @@ def test_clips_that_share_their_seeds_are_not_taken_for_independent():
     assert estimate(sample, [40.0]).margin == pytest.approx(estimate(sample).margin / 2)
     assert estimate([30.0]) == (30, None)
     assert estimate(sample, sample[:2]).margin is None
+
+
+def test_tables_are_saved_for_latex_and_markdown(swept):
+    folder, _, page = swept
+    lines = (folder / "tables/gains--psnr_y.md").read_text().splitlines()
+    rows = [re.sub(r"\\(.)", r"\1", line)[2:-2].split(" | ") for line in lines]
+    assert [rows[0], *rows[2:]] == page.rows["paired-differences"]
+    latex = (folder / "tables/gains--psnr_y.tex").read_text()
+    assert r"\_$<$script$>$alert(1)$<$/script$>$ \$x\textasciicircum{}\$ \& é" in latex
+    assert numbers(latex.replace("$-$", "-")) == numbers(" ".join(lines))
+
+
+def test_the_loss_free_quality_is_that_of_a_run_without_a_channel(swept, no_figures):
+    folder, _, page = swept
+    experiment = {"clips": ["clip"], "encode": {"qp": QPS, "slice-mbs": 4}}
+    rows = vtools.run_sweep(experiment, folder.parent / "clean", clips=folder.parent)
+    titles, *ranking = page.rows["summary"][:3]
+    shown = {row[0]: row[titles.index("loss-free")] for row in ranking}
+    assert shown[FORMULA] == f"{np.mean([row['psnr_y'] for row in rows]):.2f}"
+    assert "loss-free" in (folder / "figures/rate--clip.svg").read_text()
+
+
+def test_the_lines_of_a_figure_differ_in_grey(swept):
+    drawn = next((swept[0] / "figures").glob("frame--*.svg")).read_text()
+    styles = set(re.findall(r'style="fill: none; ([^"]*stroke-width: 1.1[^"]*)"', drawn))
+    assert sorted("dasharray" in style for style in styles) == [False, True]
+
+
+@pytest.fixture(scope="module")
+def timed(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("timed")
+    write_clip(folder / "clip.y4m", frames=12)
+    experiment = {
+        "clips": ["clip"],
+        "encode": {"slice-mbs": 4},
+        "channel": {
+            "drop-frames": "3-8",
+            "delay": ["20ms", "0.1s"],
+            "packet-fec": [False, "5,4"],
+        },
+        "decode": {"conceal": ["none", "copy"]},
+        "psnr": {"ssim": True},
+        "report": {"measure": ["ssim", "frozen-seconds", "delay"]},
+    }
+    rows = vtools.run_sweep(experiment, folder / "out", clips=folder)
+    return folder / "out", rows, Page(folder / "out/report.html")
+
+
+def test_the_chosen_measure_ranks_and_the_others_follow(timed):
+    folder, rows, page = timed
+    means = {
+        name: f"{np.mean([row['ssim_y'] for row in rows if row['conceal'] == name]):.4f}"
+        for name in ("none", "copy")
+    }
+    ranking = [tuple(row[:2]) for row in page.rows["summary"][1:3]]
+    assert ranking == sorted(means.items(), key=lambda each: each[1], reverse=True)
+    assert {row["frozen_seconds"] for row in rows if row["conceal"] == "copy"} == {0.28}
+    assert page.rows["frozen-time"][1][0] == "none"  # less is better
+    assert [row["frame_delay_max_ms"] for row in rows if not row["packet-fec"]] == [
+        20,
+        20,
+        100,
+        100,
+    ]
+    assert (
+        "one-way delay (ms)" in (folder / "figures/axis--frame_delay_p95_ms--clip.svg").read_text()
+    )
+    assert "hit by loss" in (folder / "figures/timeline--clip.svg").read_text()
+
+
+def test_the_summary_says_what_it_averages_over(timed):
+    _, rows, page = timed
+    assert "mean over delay (20ms / 0.1s) and packet-fec (none / 5,4)" in page.text
+    coded = [row["ssim_y"] for row in rows if row["packet-fec"] and row["conceal"] == "copy"]
+    assert page.rows["summary"][-1][::2] == ["5,4", f"{np.mean(coded):.4f}"]
+
+
+@pytest.mark.parametrize(
+    ("measure", "message"),
+    [("vmaf", "add vmaf = true"), ("ssmi", "did you mean ssim"), ("delay", "give .channel. a")],
+)
+def test_a_measure_that_the_runs_will_lack_is_refused_at_once(tmp_path, measure, message):
+    write_clip(tmp_path / "clip.y4m")
+    with pytest.raises(vtools.OptionError, match=message):
+        vtools.run_sweep({"clips": ["clip"], "report": {"measure": measure}}, "-", clips=tmp_path)

@@ -1,5 +1,6 @@
 """vt-sweep: run a grid of pipelines, and report which is better."""
 
+import logging
 import os
 from collections import Counter
 from typing import TYPE_CHECKING
@@ -15,6 +16,8 @@ from vtools.units import plural
 
 if TYPE_CHECKING:
     from vtools.sweep.run import Sweep
+
+_LOG = logging.getLogger(__name__)
 
 
 @tool(
@@ -57,8 +60,8 @@ def main(
 ) -> Summary:
     """Run every combination of an experiment's clips and options.
 
-    DIR gets results.csv, report.html and figures/. Run it again to resume or extend a sweep: what
-    is done is kept.
+    DIR gets results.csv, report.html, figures/ and tables/. Run it again to resume or extend a
+    sweep: what is done is kept.
     """
     from vtools.sweep.run import Sweep
 
@@ -81,6 +84,8 @@ def _list(sweep: "Sweep") -> Summary:
     if sweep.refused:
         reason, count = sweep.refused.most_common(1)[0]
         raise OptionError(f"{plural(count, 'run')} cannot start: {reason}")
+    if sweep.provisional:
+        _LOG.warning("the bit rates that meet the wire-rate are yet to be found; these are tries")
     runs = (run for run in sweep.plan.runs if run.step in sweep.schedule.pending)
     write_text("-", "".join(f"{run.pipeline()}\n" for run in runs))
     return _summary(sweep, "would run")
@@ -88,7 +93,7 @@ def _list(sweep: "Sweep") -> Summary:
 
 def _summary(sweep: "Sweep", verb: str) -> Summary:
     runs, pending = sweep.plan.runs, sweep.schedule.pending
-    steps = Counter(step.call.stage for step in pending)
+    steps = Counter(step.call.stage for step in (*sweep.tries, *pending))
     report = {
         "runs": len(runs),
         "runs_reused": sum(run.step not in pending for run in runs),

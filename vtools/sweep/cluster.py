@@ -6,6 +6,7 @@ only on a worker, so workers may die or join at any time.
 
 import logging
 import os
+import pickle
 import threading
 import time
 from collections import defaultdict
@@ -14,8 +15,9 @@ from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
+from typing import Any
 
-from distributed import Client, KilledWorker
+from distributed import Client, KilledWorker, get_worker
 
 from vtools.errors import DataError, OptionError
 from vtools.files import open_output
@@ -27,6 +29,29 @@ _PIECE = 1 << 23
 _MAX_SLOTS = 1024
 _SECONDS_BETWEEN_COUNTS = 5
 _FAILED_UPLOADS = 3
+
+
+def _errand() -> Callable[[str, bytes | None], object]:
+    """A function that attempts a pickled task on a worker, or says why that worker cannot.
+
+    Dask waits for ever on a task that a worker cannot unpickle. A nested function travels as its
+    code, so this one arrives where vtools is missing too.
+    """
+
+    def errand(version: str, request: bytes | None, dask_worker: Any = None) -> object:
+        name = f"the worker {(dask_worker or get_worker()).address}"
+        try:
+            from vtools.sweep import remote, steps
+        except ImportError as error:
+            return (
+                f"{name} cannot import vtools ({error}); install it in that worker's Python, "
+                "with pip install '.[dask]' in a clone, and restart the worker"
+            )
+        if (theirs := steps.code_version()) != version:
+            return f"{name} has vtools {theirs} and this is {version}; install the same on both"
+        return request and remote.attempt(*pickle.loads(request))
+
+    return errand
 
 
 class ClusterWorkers:
@@ -46,6 +71,12 @@ class ClusterWorkers:
         self._lock = threading.Lock()
         self._uploading: defaultdict[str, threading.Lock] = defaultdict(threading.Lock)
         self._sent: set[tuple[str, str]] = set()
+        for complaint in self._client.run(
+            _errand(), code_version(), None, on_error="ignore"
+        ).values():
+            if complaint:
+                self._client.close()
+                raise DataError(complaint)
         self._count_threads()
         if not self._worker_threads:
             _LOG.warning("the scheduler has no workers yet; waiting for some")
@@ -81,8 +112,8 @@ class ClusterWorkers:
 
     def _attempt(self, task: Task, worker: str | None) -> remote.Done | remote.Lacking:
         where = {"workers": [worker], "allow_other_workers": True} if worker else {}
-        # In a partial, Dask neither takes the task's tuples apart nor mistakes text for its keys.
-        call = partial(remote.attempt, self._sweep, code_version(), task)
+        # In a partial, Dask does not mistake text for its keys.
+        call = partial(_errand(), code_version(), pickle.dumps((self._sweep, task)))
         key = f"vt-{task.call.stage}-{os.urandom(16).hex()}"
         try:
             reply = self._client.submit(call, key=key, **where).result()
@@ -98,11 +129,8 @@ class ClusterWorkers:
                 f"the cluster at {self._address} failed ({type(error).__name__}: {error}); check "
                 "that it runs and has vtools on every machine, and run again to resume"
             ) from None
-        if isinstance(reply, remote.OtherVersion):
-            raise DataError(
-                f"the worker {reply.worker} has vtools {reply.version} and this is "
-                f"{code_version()}; install the same on both"
-            )
+        if isinstance(reply, str):
+            raise DataError(reply)
         assert isinstance(reply, remote.Done | remote.Lacking)
         return reply
 

@@ -1,7 +1,7 @@
 """The commands, as a sweep uses them.
 
-A sweep has no options of its own. It asks each command for its names and types, and runs the
-command's own function, so an option means here exactly what it means in a shell.
+A sweep asks each command for the names and types of its options, and runs the command's own
+function, so an option means here exactly what it means in a shell.
 """
 
 import functools
@@ -18,13 +18,15 @@ import click
 from vtools.cli.base import Summary, explain
 from vtools.cli.input_options import ClipOptions
 from vtools.cli.messages import EMBEDDED
-from vtools.cli.options import OUTPUT
+from vtools.cli.options import OUTPUT, RATE
 from vtools.cli.stereo_options import read_view
 from vtools.errors import OptionError
 from vtools.video.frame import Video
 
 STAGES = ("encode", "extract", "channel", "decode", "psnr")
 STEREO_SOURCE = ("right", "stereo")
+WIRE_RATE = "wire-rate"
+"""In place of vt-encode's --bitrate: the rate with the channel's headers and parity."""
 
 # These, and all options that name an output, say what is written where: a sweep's own business.
 _RESERVED = {"quiet", "version", "list", "json", "stream", "threads"}
@@ -50,7 +52,8 @@ def all_options(stage: str) -> Mapping[str, click.Option]:
 @functools.cache
 def options(stage: str) -> Mapping[str, click.Option]:
     """The options that an experiment may set."""
-    return {
+    own = {WIRE_RATE: click.Option([f"--{WIRE_RATE}"], type=RATE)} if stage == "encode" else {}
+    return own | {
         name: option
         for name, option in all_options(stage).items()
         if name not in _RESERVED and option.type is not OUTPUT

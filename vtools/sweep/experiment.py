@@ -21,7 +21,7 @@ from vtools.sweep.settings import (
     suggestion,
 )
 
-ROLES = ("compare", "baseline", "repeat", "rate", "loss")
+ROLES = ("compare", "baseline", "repeat", "rate", "loss", "axis", "measure")
 _KEYS = ("title", "description", "folder", "clips", *STAGES, "report")
 _CLIP_FILES = ("file", "reference")
 

@@ -21,8 +21,8 @@ class Notes:
         """Log a step's error, and each note that differs from the others in more than numbers."""
         if outcome.error and outcome.error not in self._errors:
             self._errors.add(outcome.error)
-            _LOG.warning("%s: failed in %s", self._clips.get(step, "a picture"), outcome.error)
-        if step in self._clips:  # else it only repeats a run, for its worst frame
+            _LOG.warning("%s: failed in %s", self._clips.get(step, "the report"), outcome.error)
+        if step in self._clips:  # else it only repeats a run, for the report
             for level, text in outcome.notes:
                 alike = self._kinds.setdefault(_NUMBER.sub("", text), set())
                 if not alike:

@@ -11,6 +11,7 @@ from typing import Any
 
 from vtools.cli.base import explain
 from vtools.sweep import commands
+from vtools.sweep.measures import MEASURES
 from vtools.sweep.steps import Call, Outcome, Places, Scoring, Task, place
 from vtools.video.frame import Video
 from vtools.video.read import read_video
@@ -72,12 +73,16 @@ class Performer(logging.Handler):
         reference, call = self._reference(scoring, places)
         reports |= self._run(call, [reference, decoded, "--csv", table], os.devnull, places)
         with open(table, newline="") as file:
-            by_frame = tuple(round(float(row["psnr_y"]), 3) for row in csv.DictReader(file))
+            by_frame = {
+                key: [round(float(score), MEASURES[key].decimals + 1) for score in scores]
+                for key, *scores in zip(*csv.reader(file), strict=True)
+                if key in MEASURES
+            }
         if scoring.frame is not None:
             videos = [read_video(name) for name in (reference, decoded)]
             frames = (next(islice(video, scoring.frame, None)) for video in videos)
             write_video(Video(videos[0].format, frames), target)
-        return Outcome(reports, psnr_by_frame=by_frame)
+        return Outcome(reports, by_frame=by_frame)
 
     def _reference(self, scoring: Scoring, places: Places) -> tuple[str, Call]:
         """The reference as plain Y4M, made once for all its runs, and vt-psnr's other options."""

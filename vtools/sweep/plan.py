@@ -3,11 +3,12 @@
 import logging
 import re
 import shlex
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 
+from vtools.channel.options import RTP_OVERHEAD
 from vtools.cli.options import INPUT, file_type
-from vtools.errors import DataError
+from vtools.errors import DataError, OptionError
 from vtools.sweep import commands
 from vtools.sweep.clips import MissingClipError, find_video, named_clips
 from vtools.sweep.experiment import Clip, Experiment, resolve
@@ -18,6 +19,7 @@ from vtools.sweep.steps import Argument, Call, File, Scoring, Step
 
 _LOG = logging.getLogger(__name__)
 _FUNCTION_IN_FILE = re.compile(r"(.+\.py)(:\w+)?")
+_WITH_HEADERS = ("mtu", "packet-overhead", "wcdma", "bit-trace")
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,8 @@ class Run:
     cell: Cell
     step: Step
     """The run's last step, which decodes and scores."""
+    wire_rate: int | None = None
+    """In bit/s. It is the encoding's bit rate too, until `WireRates` has found the right one."""
 
     def settings(self) -> dict[str, Value]:
         """Each stage's variant under the stage's name, and its options as `stage.option`."""
@@ -37,6 +41,13 @@ class Run:
                 settings[stage] = variant
             settings |= {f"{stage}.{name}": value for name, value in options.items()}
         return settings
+
+    def without_loss(self) -> Step | None:
+        """The decoding of what was sent, if the run has a channel."""
+        sending = self.step.source
+        if isinstance(sending, Step) and sending.call.stage == "channel":
+            return replace(self.step, source=sending.source)
+        return None
 
     def pipeline(self) -> str:
         """The run's commands for a POSIX shell, in any folder."""
@@ -92,6 +103,28 @@ def _inherited(clip: Clip, encode: Choice, decode: Choice) -> dict[str, Value]:
     return {**options, "view": decode.options.get("view") or "left"}
 
 
+def _at_wire_rate(encode: Choice, channel: Choice) -> tuple[Choice, Choice]:
+    """The encoding at its first try, and a channel that counts its headers."""
+    options = dict(encode.options)
+    for name in ("bitrate", "qp", "crf", "target-psnr", "copy"):
+        if options.get(name, False) is not False:
+            raise OptionError(
+                f"encode.{commands.WIRE_RATE} and encode.{name} both set the rate; keep one, or "
+                "set the other to false in that variant"
+            )
+    options["bitrate"] = options.pop(commands.WIRE_RATE)
+    if all(channel.options.get(name, False) is False for name in _WITH_HEADERS):
+        channel = channel._replace(options={**channel.options, "packet-overhead": RTP_OVERHEAD})
+    return encode._replace(options=options), channel
+
+
+def _repeated(stage: str, name: str, value: Value) -> Sequence[Value]:
+    """An option that can be repeated has its `KEY=VALUE`s joined by commas."""
+    if commands.options(stage)[name].multiple:
+        return re.split(r",(?=[\w-]+=)", str(value))
+    return [value]
+
+
 class _Planner:
     """Finds and reads each file once."""
 
@@ -102,6 +135,10 @@ class _Planner:
 
     def run(self, clip: Clip, cell: Cell) -> Run:
         encode, extract, channel, decode, psnr = cell
+        wire_rate = None
+        if text := encode.options.get(commands.WIRE_RATE):
+            wire_rate = commands.parse("encode", commands.WIRE_RATE, str(text))
+            encode, channel = _at_wire_rate(encode, channel)
         step = Step(self._video(clip.file), self._call(encode))
         for choice in (extract, channel):
             if (call := self._call(choice)).arguments:
@@ -109,10 +146,15 @@ class _Planner:
         options = {**_inherited(clip, encode, decode), **psnr.options}
         reference = self._video(clip.reference or clip.file)
         scoring = Scoring(reference, self._call(psnr._replace(options=options)))
-        return Run(clip.name, cell, Step(step, self._call(decode), scoring))
+        return Run(clip.name, cell, Step(step, self._call(decode), scoring), wire_rate)
 
     def _call(self, choice: Choice) -> Call:
-        given = ((name, value) for name, value in choice.options.items() if value is not False)
+        given = [
+            (name, each)
+            for name, value in choice.options.items()
+            if value is not False
+            for each in _repeated(choice.stage, name, value)
+        ]
         return Call(choice.stage, tuple(self._argument(choice.stage, *each) for each in given))
 
     def _argument(self, stage: str, name: str, value: Value) -> Argument:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from distributed import get_worker
 
 from vtools.sweep.local import ENDED, Processes
-from vtools.sweep.steps import File, Outcome, Task, code_version
+from vtools.sweep.steps import File, Outcome, Task
 
 
 class Lacking(NamedTuple):
@@ -29,11 +29,6 @@ class Done(NamedTuple):
     data: bytes | None
 
 
-class OtherVersion(NamedTuple):
-    worker: str
-    version: str
-
-
 class _Session:
     def __init__(self, parent: str) -> None:
         self.folder = Path(tempfile.mkdtemp(prefix="vt-sweep-", dir=parent))
@@ -46,10 +41,8 @@ _ended: set[str] = set()
 _lock = threading.Lock()
 
 
-def attempt(sweep: str, version: str, task: Task) -> Done | Lacking | OtherVersion:
+def attempt(sweep: str, task: Task) -> Done | Lacking:
     worker = get_worker()
-    if version != code_version():
-        return OtherVersion(worker.address, code_version())
     with _lock:
         if sweep in _ended:  # the task was still queued at Ctrl-C
             return Done(ENDED, None)

@@ -17,13 +17,20 @@ Row = dict[str, Any]
 
 # The reports' keys that become columns. A later stage's `kbps` and `packets` replace an earlier's.
 _MEASURES = {
-    "psnr": "frames psnr_y psnr_u psnr_v psnr_y_global psnr_y_min worst_frame ssim_y",
+    "psnr": "frames psnr_y psnr_u psnr_v psnr_y_global psnr_y_min worst_frame ssim_y vmaf "
+    "psnr_y_p5 frames_identical freezes frozen_seconds",
     "encode": "kbps packets",
     "extract": "kbps packets gops_over_budget",
-    "channel": "channel_kbps packets packets_lost packets_recovered loss_rate mean_burst",
+    "channel": "channel_kbps packets packets_lost packets_recovered loss_rate mean_burst "
+    "packets_cut datagrams datagrams_lost datagrams_late datagrams_dropped datagrams_resent "
+    "frame_delay_median_ms frame_delay_p95_ms frame_delay_max_ms fec_delay_max_ms",
     "decode": "macroblocks_concealed frames_repeated",
 }
 _COLUMNS = list(dict.fromkeys(" ".join(_MEASURES.values()).split()))
+_STAGES_OF = {
+    key: [stage for stage, keys in reversed(_MEASURES.items()) if key in keys.split()]
+    for key in _COLUMNS
+}
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
 
 
@@ -31,24 +38,28 @@ class Result(NamedTuple):
     run: Run
     reports: Mapping[str, Mapping[str, Any]]
     """By stage. Empty if the run failed."""
-    psnr_by_frame: Sequence[float]
+    by_frame: Mapping[str, Sequence[float]]
     error: str | None
 
     @staticmethod
     def of(run: Run, outcomes: Mapping[Step, Outcome]) -> "Result":
         last = outcomes[run.step]
         if last.error:
-            return Result(run, {}, (), last.error)
+            return Result(run, {}, {}, last.error)
         reports = {k: v for step in run.step.chain() for k, v in outcomes[step].reports.items()}
-        return Result(run, reports, last.psnr_by_frame, None)
+        return Result(run, reports, last.by_frame, None)
 
-    def measures(self) -> dict[str, float]:
-        return {
-            key: self.reports[stage][key]
-            for stage, keys in _MEASURES.items()
-            for key in keys.split()
-            if self.reports.get(stage, {}).get(key) is not None
-        }
+    def measure(self, key: str) -> float | None:
+        found = (_look_up(self.reports.get(stage, {}), key) for stage in _STAGES_OF[key])
+        return next((value for value in found if value is not None), None)
+
+
+def _look_up(report: Mapping[str, Any], key: str) -> Any:
+    """`frame_delay_p95_ms` is the `p95` of a report's `frame_delay_ms`."""
+    if key in report or not key.endswith("_ms"):
+        return report.get(key)
+    name, statistic, _ = key.rsplit("_", 2)
+    return report.get(f"{name}_ms", {}).get(statistic)
 
 
 def column_names(runs: Iterable[Run]) -> dict[str, str]:
@@ -65,15 +76,14 @@ def column_names(runs: Iterable[Run]) -> dict[str, str]:
 def to_rows(results: Sequence[Result]) -> list[Row]:
     """A row for each run. All have the same keys, with None for what does not apply."""
     names = column_names(result.run for result in results)
-    measures = [result.measures() for result in results]
-    columns = [key for key in _COLUMNS if any(key in each for each in measures)]
+    columns = [key for key in _COLUMNS if any(each.measure(key) is not None for each in results)]
     rows = []
-    for result, measured in zip(results, measures, strict=True):
+    for result in results:
         settings = result.run.settings()
         rows.append(
             {"clip": result.run.clip}
             | {name: settings.get(key) for key, name in names.items()}
-            | {key: measured.get(key) for key in columns}
+            | {key: result.measure(key) for key in columns}
             | {"error": result.error, "pipeline": result.run.pipeline()}
         )
     return rows

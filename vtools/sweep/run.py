@@ -1,10 +1,12 @@
 """The library function behind vt-sweep."""
 
 import errno
+import logging
 import os
 from collections import Counter
 from collections.abc import Callable, Mapping
 from contextlib import closing
+from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated, Any
@@ -15,13 +17,17 @@ from vtools.files import Location
 from vtools.sweep.experiment import read_experiment
 from vtools.sweep.local import LocalWorkers
 from vtools.sweep.notes import Notes
-from vtools.sweep.plan import plan_experiment
+from vtools.sweep.plan import Run, plan_experiment
 from vtools.sweep.report.design import Design
-from vtools.sweep.report.worst import worst_frames
+from vtools.sweep.report.evidence import Evidence
 from vtools.sweep.results import Result, Row, to_rows, write_csv
 from vtools.sweep.schedule import Schedule, Workers
+from vtools.sweep.steps import Step
 from vtools.sweep.store import Store
+from vtools.sweep.wire import WireRates
 from vtools.threads import cores
+
+_LOG = logging.getLogger(__name__)
 
 Folder = str | os.PathLike[str]
 Progress = Callable[[int, int], None]
@@ -52,21 +58,23 @@ class Sweep:
     def __init__(
         self, experiment: Location | Mapping[str, Any], output: Folder, clips: Folder | None
     ) -> None:
-        self.plan = plan_experiment(read_experiment(experiment, clips))
-        self._design = Design(self.plan)
+        self.plan = self._first_plan = plan_experiment(read_experiment(experiment, clips))
+        Design(self.plan)  # its mistakes show before the work
         self._output = Path(output)
         self._store = Store(self._output / "cache")
-        self._notes = Notes(self.plan.runs)
-        goals = [run.step for run in self.plan.runs]
-        self.schedule = Schedule(goals, self._store, self.plan.refusals)
-        self.refused = Counter(
-            outcome.error
-            for goal in goals
-            if (outcome := self.schedule.outcomes.get(goal)) and outcome.error
-        )
+        self.refused = Counter(filter(None, map(self._refusal, self.plan.runs)))
         """How many runs cannot start, for each reason."""
-        if self.refused.total() == len(goals):
+        if self.refused.total() == len(self.plan.runs):
             raise OptionError(f"no run can start: {next(iter(self.refused))}")
+        self._wire = WireRates(run for run in self.plan.runs if not self._refusal(run))
+        self.tries: list[Step] = []
+        """The steps that were run to find the bit rates of a `wire-rate`."""
+        self._follow_wire_rates(None, None)
+
+    @property
+    def provisional(self) -> bool:
+        """Whether the runs' bit rates are yet to be found."""
+        return bool(self._wire.probes())
 
     def run(
         self, jobs: int | None, scheduler: str | None, on_progress: Progress | None
@@ -75,15 +83,36 @@ class Sweep:
 
         with closing(_start_workers(jobs, scheduler)) as workers:
             self._make_folders()
-            self._complete(self.schedule, workers, on_progress)
+            if self.provisional:
+                self._follow_wire_rates(workers, on_progress)
+            for miss in (misses := self._wire.misses()):
+                _LOG.warning("%s", miss)
+            notes = Notes(self.plan.runs)
+            _complete(self.schedule, workers, notes, on_progress)
             results = [Result.of(run, self.schedule.outcomes) for run in self.plan.runs]
             rows = to_rows(results)
             write_csv(rows, self._output / "results.csv")
-            worst = worst_frames(self._design, results)
-            steps = [step for each in worst for step in each.steps.values()]
-            self._complete(Schedule(steps, self._store, {}), workers, None)
-        write_report(self._output, self._design, results, worst, self._store, self._notes.digest())
+            evidence = Evidence(Design(self.plan), results, self._store)
+            _complete(evidence.schedule, workers, notes, None)
+        write_report(self._output, evidence, [*misses, *notes.digest()])
         return rows
+
+    def _refusal(self, run: Run) -> str | None:
+        return next(filter(None, map(self.plan.refusals.get, run.step.chain())), None)
+
+    def _follow_wire_rates(self, workers: Workers | None, on_progress: Progress | None) -> None:
+        """Search as far as the workers or the store allow, and plan the runs with what is found."""
+        while probes := self._wire.probes():
+            schedule = Schedule(probes, self._store, {})
+            if workers:
+                _complete(schedule, workers, None, on_progress)
+                self.tries += schedule.pending
+            elif schedule.pending:
+                break
+            self._wire.learn(schedule.outcomes)
+        self.plan = replace(self.plan, runs=list(map(self._wire.applied, self._first_plan.runs)))
+        goals = [run.step for run in self.plan.runs]
+        self.schedule = Schedule(goals, self._store, self.plan.refusals)
 
     def _make_folders(self) -> None:
         if self._output.exists() and not self._output.is_dir():
@@ -93,15 +122,20 @@ class Sweep:
             if not os.access(folder, os.W_OK):
                 raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), str(folder))
 
-    def _complete(self, schedule: Schedule, workers: Workers, on_progress: Progress | None) -> None:
+
+def _complete(
+    schedule: Schedule, workers: Workers, notes: Notes | None, on_progress: Progress | None
+) -> None:
+    if notes:
         for step, outcome in schedule.outcomes.items():
-            self._notes.add(step, outcome)
+            notes.add(step, outcome)
+    if on_progress:
+        on_progress(0, len(schedule.pending))
+    for done, step in enumerate(schedule.run(workers), 1):
+        if notes:
+            notes.add(step, schedule.outcomes[step])
         if on_progress:
-            on_progress(0, len(schedule.pending))
-        for done, step in enumerate(schedule.run(workers), 1):
-            self._notes.add(step, schedule.outcomes[step])
-            if on_progress:
-                on_progress(done, len(schedule.pending))
+            on_progress(done, len(schedule.pending))
 
 
 def _start_workers(jobs: int | None, scheduler: str | None) -> Workers:

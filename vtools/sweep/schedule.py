@@ -2,7 +2,7 @@
 
 import heapq
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from concurrent.futures import Future
 from pathlib import Path
 from queue import SimpleQueue
@@ -26,13 +26,21 @@ class Workers(Protocol):
 class Schedule:
     """What is known of some last steps and of those before them, and what remains to be done."""
 
-    def __init__(self, goals: Iterable[Step], store: Store, refusals: Mapping[Step, str]) -> None:
-        self._store = store
+    def __init__(
+        self,
+        goals: Iterable[Step],
+        store: Store,
+        refusals: Mapping[Step, str],
+        *,
+        shown: Collection[Step] = (),
+    ) -> None:
+        """Steps that are to be `shown` are goals whose data is needed too."""
+        self._store, self._shown = store, shown
         self._data: dict[Step, File] = {}
         self.outcomes: dict[Step, Outcome] = {}
         self.pending: dict[Step, int] = {}
         """The steps to run, each with its place in the order."""
-        for goal in goals:
+        for goal in (*shown, *goals):
             chain = goal.chain()
             if refused := [step for step in chain if step in refusals]:
                 self.outcomes[goal] = Outcome(error=refusals[refused[0]])
@@ -43,8 +51,7 @@ class Schedule:
 
     def _recall(self, step: Step) -> bool:
         outcome = None if step in self.pending else self._store.outcome(step)
-        keeps_frame = step.scoring and step.scoring.frame is not None
-        if outcome is None or (keeps_frame and not self._store.data(step)):
+        if outcome is None or (step in self._shown and not self._store.data(step)):
             return False
         self.outcomes[step] = outcome
         return True

@@ -4,7 +4,7 @@ import functools
 import hashlib
 import json
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -137,7 +137,8 @@ class Outcome(NamedTuple):
     """What --report would write, by stage."""
     notes: tuple[tuple[int, str], ...] = ()
     """What the commands said, and at what level of `logging`."""
-    psnr_by_frame: tuple[float, ...] = ()
+    by_frame: Mapping[str, Sequence[float]] = {}
+    """Each frame's scores, by measure."""
     error: str | None = None
 
 

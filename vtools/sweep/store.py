@@ -31,7 +31,7 @@ class Store:
         try:
             entry = json.loads(self._entry_path(step).read_bytes())
             notes = tuple((level, text) for level, text in entry["notes"])
-            return Outcome(entry["reports"], notes, tuple(entry["psnr_by_frame"]))
+            return Outcome(entry["reports"], notes, entry["by_frame"])
         except (OSError, ValueError, LookupError, TypeError):
             return None
 

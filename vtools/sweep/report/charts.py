@@ -1,29 +1,44 @@
 """What the report's figures show."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import accumulate
 from statistics import fmean
 
-import numpy as np
-
+from vtools.cli.options import DURATION, PROBABILITY, RATE
+from vtools.quality.marks import Marks
+from vtools.sweep import commands
+from vtools.sweep.measures import PSNR, Measure
 from vtools.sweep.report.design import Design
-from vtools.sweep.report.draw import Chart, Series
-from vtools.sweep.report.groups import Contest, Group, contests, curves, gains, split
+from vtools.sweep.report.draw import Chart, Point, Series
+from vtools.sweep.report.groups import (
+    Contest,
+    Group,
+    any_of,
+    contests,
+    curves,
+    gains,
+    mean_by_frame,
+    split,
+)
 from vtools.sweep.report.statistics import estimate
-from vtools.units import parse_probability
+from vtools.sweep.results import Result
+from vtools.sweep.steps import Outcome
+from vtools.units import listing
 
-_PSNR = "luma PSNR (dB)"
 _MAX_LINES = 8
 _MAX_CONDITIONS_IN_ONE = 4
 _MAX_CATEGORIES = 16
 _MAX_FRAME_CHARTS = 8
-_NOMINAL_LOSS = {"channel.loss": "packet loss (%)", "channel.symbol-error": "symbol errors (%)"}
+_UNITS = {DURATION: (1000, " (ms)"), PROBABILITY: (100, " (%)"), RATE: (0.001, " (kbit/s)")}
+_AXIS_NAMES = {"symbol-error": "symbol errors", "delay": "one-way delay"}
 
 
 def gain_charts(design: Design, groups: Sequence[Group]) -> Iterator[Chart]:
     """The paired gains over the baseline, by clip and by condition."""
-    everything = contests(groups)
-    for position, name in ((1, "clip"), (0, "condition")):
+    everything, measure = contests(groups), groups[0].measure
+    factors = [design.name(key) for key in design.varying(group.run for group in groups)]
+    clips = ["clips"] * (len({group.clip for group in groups}) > 1)
+    for position, name, averaged in ((1, "clip", factors), (0, "condition", clips)):
         parts: dict[str, list[Contest]] = {}
         for key, contest in everything.items():
             parts.setdefault(key[position], []).append(contest)
@@ -34,8 +49,9 @@ def gain_charts(design: Design, groups: Sequence[Group]) -> Iterator[Chart]:
             if points and method != design.baseline:
                 series.append(Series(method, points, colour))
         if series and 1 < len(parts) <= _MAX_CATEGORIES:
-            axis = f"gain over {design.baseline} (dB)"
-            yield Chart("gain", f"by {name}", "", axis, series, "rows", list(parts))
+            axis = measure._replace(name=f"{measure.name} over {design.baseline}").label
+            remark = f"mean over {listing(averaged)}" if averaged else ""
+            yield Chart("gain", f"by {name}", "", axis, series, "rows", list(parts), remark)
 
 
 def rate_charts(design: Design, groups: Sequence[Group]) -> Iterator[Chart]:
@@ -45,17 +61,35 @@ def rate_charts(design: Design, groups: Sequence[Group]) -> Iterator[Chart]:
 
 def loss_charts(design: Design, groups: Sequence[Group]) -> Iterator[Chart]:
     """Against the loss that was asked for where that is a number, else against the measured."""
-    if len(design.losses) == 1 and (key := design.losses[0]) in _NOMINAL_LOSS:
-
-        def nominal(group: Group) -> float:
-            return 100 * parse_probability(str(group.run.settings().get(key) or 0))
-
-        yield from _curve_charts(design, groups, [key], "loss", _NOMINAL_LOSS[key], nominal)
+    if len(design.losses) == 1 and (numeric := _numeric(groups, design.losses[0])):
+        yield from _curve_charts(design, groups, design.losses, "loss", *numeric)
     elif design.losses:
         axis = "measured packet loss (%)"
         yield from _curve_charts(
             design, groups, design.losses, "loss", axis, lambda g: 100 * g.mean("loss_rate")
         )
+
+
+def axis_charts(design: Design, groups: Sequence[Group], factor: str) -> Iterator[Chart]:
+    if numeric := _numeric(groups, factor):
+        yield from _curve_charts(design, groups, [factor], "axis", *numeric)
+
+
+def _numeric(groups: Sequence[Group], factor: str) -> tuple[str, Callable[[Group], float]] | None:
+    """An axis's label, and each group's place on it, if a factor's values are numbers."""
+    stage, _, name = factor.partition(".")
+    if not name or (option := commands.options(stage)[name]).is_flag:
+        return None
+    given = {group.run.settings().get(factor, False) for group in groups}
+    numbers = {each: each and commands.parse(stage, name, str(each)) for each in given}
+    if not all(isinstance(number, int | float) for number in numbers.values()):
+        return None
+    scale, unit = _UNITS.get(option.type, (1, ""))  # type: ignore[call-overload]
+    if name == "loss":
+        by_datagram = any(group.run.settings().get(f"{stage}.mtu") for group in groups)
+        name = "datagram loss" if by_datagram else "packet loss"
+    label = _AXIS_NAMES.get(name, name) + unit
+    return label, lambda group: float(scale * numbers[group.run.settings().get(factor, False)])
 
 
 def _curve_charts(
@@ -67,6 +101,8 @@ def _curve_charts(
     x: Callable[[Group], float],
 ) -> Iterator[Chart]:
     """A chart for each clip, or several where its conditions would crowd one."""
+    measure = groups[0].measure
+    kind += f"--{measure.key}" * (measure != PSNR)
     together = min(max(_MAX_LINES // len(design.methods), 1), _MAX_CONDITIONS_IN_ONE)
     for clip, own in split(groups, lambda group: group.clip).items():
         conditions = [
@@ -75,44 +111,87 @@ def _curve_charts(
             if any(len(part) > 1 for part in by_method.values())
         ]
         for start in range(0, len(conditions), together):
-            shown, series = conditions[start : start + together], []
-            for dash, (condition, by_method) in enumerate(shown):
+            shown, series, ceilings = conditions[start : start + together], [], []
+            for index, (condition, by_method) in enumerate(shown):
                 for method, part in by_method.items():
-                    points = [(x(g), *estimate(g.sample())) for g in sorted(part, key=x)]
+                    part = sorted(part, key=x)
+                    points = [(x(g), *estimate(g.sample())) for g in part]
                     label = _join(method * bool(design.compared), condition * (len(shown) > 1))
-                    colour = design.methods.index(method) if design.compared else dash
-                    series.append(Series(label, points, colour, dash))
-            yield Chart(kind, _join(clip, shown[0][0] * (len(shown) == 1)), axis, _PSNR, series)
+                    colour = design.methods.index(method) if design.compared else index
+                    series.append(Series(label, points, colour, index if shown[1:] else colour))
+                    free = [(x(g), g.loss_free, None) for g in part if g.loss_free is not None]
+                    ceilings.append((colour, free))
+            title = _join(clip, shown[0][0] * (len(shown) == 1))
+            yield Chart(kind, title, axis, _label(measure), [*series, *_loss_free(ceilings)])
+
+
+def _loss_free(lines: Iterable[tuple[int, Sequence[Point]]]) -> Iterator[Series]:
+    """Each distinct line once, in the colour of its method unless several share it."""
+    for points, sharing in split(lines, lambda line: tuple(line[1])).items():
+        colours = {colour for colour, _ in sharing}
+        if points:
+            yield Series(
+                "loss-free", points, None if len(colours) > 1 else colours.pop(), pale=True
+            )
 
 
 def frame_charts(design: Design, groups: Sequence[Group]) -> Iterator[Chart]:
     """Means over repeats: in every condition if there are few, else in each clip's hardest."""
+    measure = framewise(groups[0].measure)
     for contest in _few_or_hardest(list(contests(groups).values())):
-        series = []
+        series, ceilings = [], []
         for method, group in contest.items():
-            runs = [result.psnr_by_frame for result in group.repeats.values()]
-            mean = np.mean([run[: min(map(len, runs))] for run in runs], axis=0)
-            points = [(frame, float(value), None) for frame, value in enumerate(mean)]
-            series.append(
-                Series(method * bool(design.compared), points, design.methods.index(method))
+            points = _by_frame(mean_by_frame(group.repeats.values(), measure))
+            index = design.methods.index(method)
+            series.append(Series(method * bool(design.compared), points, index, index))
+            ceilings.append(
+                (index, _by_frame(group.sent.by_frame[measure.key] if group.sent else ()))
             )
-        yield Chart("frame", _title(contest), "frame", _PSNR, series, "lines")
+        series += _loss_free(ceilings)
+        yield Chart("frame", _title(contest), "frame", _label(measure), series, "lines")
+
+
+def timeline_chart(
+    design: Design, result: Result, marks: Marks, sent: Outcome | None, measure: Measure
+) -> Chart:
+    run, measure = result.run, framewise(measure)
+    colour = design.methods.index(design.method(run))
+    series = [Series(design.method(run), _by_frame(result.by_frame[measure.key]), colour)]
+    series += _loss_free([(colour, _by_frame(sent.by_frame[measure.key] if sent else ()))])
+    setting = design.label(run, design.conditions + design.repeats)
+    return Chart(
+        "timeline", run.clip, "frame", _label(measure), series, "lines", (), setting, marks
+    )
+
+
+def framewise(measure: Measure) -> Measure:
+    """The measure, if frames have it, or else PSNR."""
+    return measure if measure.by_frame else PSNR
+
+
+def _by_frame(scores: Iterable[float]) -> list[Point]:
+    return [(frame, float(score), None) for frame, score in enumerate(scores)]
+
+
+def _label(measure: Measure) -> str:
+    return f"luma {measure.label}" if measure == PSNR else measure.label
 
 
 def budget_charts(design: Design, groups: Sequence[Group]) -> Iterator[Chart]:
     """The rate of each GOP beside a budget that changes."""
 
-    def steps(gops: Sequence[Mapping[str, float]], key: str) -> list[tuple[float, float, None]]:
+    def steps(gops: Sequence[Mapping[str, float]], key: str) -> list[Point]:
         starts = accumulate((gop["frames"] for gop in gops), initial=0)
         return [(x, gop[key], None) for x, gop in zip(starts, [*gops, gops[-1]], strict=True)]
 
     adapted = [group for group in groups if group.run.settings().get("extract.bandwidth")]
     for contest in _few_or_hardest(list(contests(adapted).values())):
         tables = {m: group.gops for m, group in contest.items()}
-        series = [Series(m, steps(t, "kbps"), design.methods.index(m)) for m, t in tables.items()]
+        order = {method: design.methods.index(method) for method in tables}
+        series = [Series(m, steps(t, "kbps"), order[m], order[m]) for m, t in tables.items()]
         budgets = {tuple(steps(table, "budget_kbps")) for table in tables.values()}
         if len(budgets) == 1:
-            series.append(Series("budget", budgets.pop(), None, 1))
+            series.append(Series("budget", budgets.pop(), None, pale=True))
         if not design.compared:
             series[0] = series[0]._replace(label="sent")
         yield Chart("budget", _title(contest), "frame", "rate (kbit/s)", series, "steps")
@@ -123,12 +202,12 @@ def _few_or_hardest(among: list[Contest]) -> list[Contest]:
         return among
     return [
         min(own, key=lambda c: (-len(c), fmean(group.mean("psnr_y") for group in c.values())))
-        for own in split(among, lambda contest: next(iter(contest.values())).clip).values()
+        for own in split(among, lambda contest: any_of(contest).clip).values()
     ]
 
 
 def _title(contest: Contest) -> str:
-    group = next(iter(contest.values()))
+    group = any_of(contest)
     return _join(group.clip, group.condition)
 
 

@@ -1,20 +1,24 @@
 """The role of each thing that an experiment varies: a method, a repeat, or a condition."""
 
 import posixpath
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from vtools.errors import OptionError
+from vtools.sweep.measures import MEASURES, PSNR, SHORT_NAMES, USUAL, Measure
 from vtools.sweep.plan import Run, SweepPlan
+from vtools.sweep.results import Result
 from vtools.sweep.settings import Value, option_name, suggestion
 
 # What each role takes unless [report] says otherwise. Any other factor can be compared.
 _USUAL = {
     "repeat": "channel.seed channel.offset",
-    "rate": "encode.qp encode.bitrate encode.target-psnr encode.enh-qp extract.bitrate "
-    "extract.quality",
+    "rate": "encode.qp encode.crf encode.bitrate encode.wire-rate encode.target-psnr "
+    "encode.enh-qp extract.bitrate extract.quality",
     "loss": "channel.loss channel.symbol-error channel.gilbert channel.symbol-gilbert "
     "channel.pattern channel.wcdma channel.bit-trace",
+    "axis": "channel.delay channel.deadline",
 }
+_CLOCK = {"delay", "jitter", "capacity", "deadline", "wcdma", "bit-trace"}
 _COMPARED_FIRST = ("decode", "encode", "extract", "channel")
 
 
@@ -35,34 +39,75 @@ class Design:
         roles = self._roles(plan.experiment.roles)
         self.compared, self.repeats = roles["compare"], roles["repeat"]
         self.rates, self.losses = roles["rate"], roles["loss"]
+        self.axes = roles["axis"]
         self.conditions = [
             key
-            for key in dict.fromkeys([*self._factors, *self.rates, *self.losses])
+            for key in dict.fromkeys([*self._factors, *self.rates, *self.losses, *self.axes])
             if key not in self.compared + self.repeats
         ]
         self.methods = list(dict.fromkeys(map(self.method, plan.runs)))
         self.baseline = self._baseline(plan.experiment.roles.get("baseline"))
+        self._chosen = [self._measure(name) for name in plan.experiment.roles.get("measure", ())]
+
+    def measures(self, results: Sequence[Result]) -> list[Measure]:
+        """What to report, with the main measure first."""
+        chosen = self._chosen or [MEASURES[key] for key in USUAL]
+
+        def shows(measure: Measure) -> bool:
+            values = (result.measure(measure.key) for result in results)
+            return any(value is not None if self._chosen else value for value in values)
+
+        return [measure for measure in dict.fromkeys(chosen) if shows(measure)] or [PSNR]
 
     def method(self, run: Run) -> str:
-        return self.label(run, self.compared) or ("default" if self.compared else "PSNR")
+        return self.label(run, self.compared) or ("default" if self.compared else "decoded")
 
     def label(self, run: Run, factors: Iterable[str]) -> str:
         settings = run.settings()
         return ", ".join(self._word(key, settings[key]) for key in factors if key in settings)
 
+    def name(self, factor: str) -> str:
+        stage, _, name = factor.partition(".")
+        shared = name and sum(other.endswith(f".{name}") for other in self._factors) > 1
+        return f"{stage} {name}" if shared else name or stage
+
+    def value(self, run: Run, factor: str) -> str:
+        value = run.settings().get(factor, False)
+        return ("none", "yes")[value] if isinstance(value, bool) else self._short(factor, value)
+
+    def varying(self, runs: Iterable[Run]) -> list[str]:
+        """The conditions in which these runs differ."""
+        runs = list(runs)
+        return [key for key in self.conditions if len({self.value(run, key) for run in runs}) > 1]
+
     def _word(self, key: str, value: Value) -> str:
-        stage, _, name = key.partition(".")
-        if not name:
+        if "." not in key:
             return str(value)
-        if sum(factor.endswith(f".{name}") for factor in self._factors) > 1:
-            name = f"{stage} {name}"
+        name = self.name(key)
         if isinstance(value, bool):
             return name if value else f"no {name}"
+        return self._short(key, value) if name == "conceal" else f"{name} {self._short(key, value)}"
+
+    def _short(self, key: str, value: Value) -> str:
+        """A file's name without its folder, where that tells it from the others."""
         text = str(value)
+        if "/" not in text or "." not in key or text[:1].isdigit():
+            return text
         short = [posixpath.basename(str(other)) for other in self._values[key]]
-        if not text[:1].isdigit() and short.count(posixpath.basename(text)) == 1:
-            text = posixpath.basename(text)
-        return text if name == "conceal" else f"{name} {text}"
+        return posixpath.basename(text) if short.count(posixpath.basename(text)) == 1 else text
+
+    def _measure(self, name: str) -> Measure:
+        key = name.lower().replace("-", "_")
+        if not (measure := MEASURES.get(SHORT_NAMES.get(key, key))):
+            hint = _hint(key, [*SHORT_NAMES, *MEASURES], "use")
+            raise OptionError(f"report.measure names {name}, which is not a measure; {hint}")
+        if measure.needs and True not in self._values.get(f"psnr.{measure.needs}", ()):
+            raise OptionError(f"report.measure names {name}; add {measure.needs} = true to [psnr]")
+        if key.startswith(("delay", "frame_delay")) and not _CLOCK & {
+            each.partition(".")[2] for each in self._values if not each.startswith("encode")
+        }:
+            raise OptionError(f"report.measure names {name}; give [channel] a delay or a capacity")
+        return measure
 
     def _varies(self, key: str) -> bool:
         return len(self._values[key]) > 1 or any(key not in r.settings() for r in self.plan.runs)
@@ -71,7 +116,7 @@ class Design:
         roles = {
             role: [self._factor(name, role) for name in names]
             for role, names in given.items()
-            if role != "baseline"
+            if role not in ("baseline", "measure")
         }
         taken = [key for keys in roles.values() for key in keys]
         for key in taken:

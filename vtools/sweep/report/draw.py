@@ -14,14 +14,18 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from vtools.quality.marks import Marks, draw_marks
 from vtools.quality.plot import save_figure
 
 _LOG = logging.getLogger(__name__)
 
-# Okabe and Ito's colours, told apart with any colour vision. Markers do the same in print.
+# Okabe and Ito's colours, told apart with any colour vision. Markers and dashes do so in grey.
 COLOURS = ("#555555", "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#882255")
 _MARKERS = "os^Dv<>PX"
-_DASHES = ("-", "--", ":", "-.")
+_DASHES = (
+    *((), (4, 1.6), (1, 1.3), (5, 1.3, 1, 1.3), (9, 2), (4, 1.2, 1, 1.2, 1, 1.2)),
+    *((2.2, 2.8), (8, 1.3, 2.5, 1.3)),
+)
 _FONTS = (
     *("DejaVu Sans", "Noto Sans CJK KR", "Noto Sans CJK JP", "Malgun Gothic", "Microsoft YaHei"),
     *("Yu Gothic", "Apple SD Gothic Neo", "Arial Unicode MS"),
@@ -36,6 +40,7 @@ _STYLE = {
     "axes.formatter.useoffset": False,
     "grid.color": "#e4e4e4",
     "legend.frameon": False,
+    "legend.handlelength": 3,
     "lines.linewidth": 1.3,
     "lines.markersize": 4,
     "text.parse_math": False,  # a $ in a label is a $
@@ -44,12 +49,17 @@ _STYLE = {
 }
 
 
+Point = tuple[float, float, float | None]
+"""x, y, and half the width of y's interval."""
+
+
 class Series(NamedTuple):
     label: str
-    points: Sequence[tuple[float, float, float | None]]
-    """Each is x, y, and half the width of y's interval."""
+    points: Sequence[Point]
     colour: int | None
     dash: int = 0
+    pale: bool = False
+    """A broad, pale line behind the others, for what they are held against."""
 
 
 class Chart(NamedTuple):
@@ -61,6 +71,9 @@ class Chart(NamedTuple):
     style: Literal["points", "lines", "steps", "rows"] = "points"
     rows: Sequence[str] = ()
     """In the style "rows", x counts these names from the top, and y runs across."""
+    remark: str = ""
+    """A second line of the title."""
+    marks: Marks | None = None
 
 
 def render(chart: Chart) -> dict[str, bytes]:
@@ -92,18 +105,23 @@ def _fonts() -> list[str]:
 
 
 def _figure(chart: Chart) -> Figure:
-    labels = [textwrap.fill(series.label, _LEGEND_CHARACTERS - 10) for series in chart.series]
-    columns = max(_LEGEND_CHARACTERS // (max(map(len, labels)) + 8), 1)
-    legend_rows = math.ceil(len(labels) / columns)
-    height = max(2.9, 0.9 + len(chart.rows) * (0.14 + 0.07 * len(labels))) + 0.18 * legend_rows
-    figure = Figure((_WIDTH, height), layout="constrained")
+    figure = Figure(layout="constrained")
     axes = figure.subplots()
-    axes.set_title(textwrap.fill(chart.title, 56), loc="left")
+    title = "\n".join(textwrap.fill(line, 56) for line in (chart.title, chart.remark) if line)
+    axes.set_title(title, loc="left")
     draw = _draw_rows if chart.style == "rows" else _draw_curves
-    handles = draw(axes, chart)
-    if any(labels):
-        columns = math.ceil(len(labels) / legend_rows)
-        figure.legend(handles, labels, loc="outside lower center", ncols=columns, columnspacing=1.4)
+    legend: dict[str, Any] = {}
+    for series, handle in zip(chart.series, draw(axes, chart), strict=True):
+        legend.setdefault(textwrap.fill(series.label, _LEGEND_CHARACTERS - 12), handle)
+    if chart.marks:
+        legend |= {handle.get_label(): handle for handle in draw_marks(axes, chart.marks)}
+    legend.pop("", None)
+    columns = max(_LEGEND_CHARACTERS // (max(map(len, legend), default=0) + 10), 1)
+    if legend_rows := math.ceil(len(legend) / columns):
+        place: dict[str, Any] = {"loc": "outside lower center", "columnspacing": 1.4}
+        figure.legend(legend.values(), legend, ncols=math.ceil(len(legend) / legend_rows), **place)
+    height = max(2.9, 0.9 + len(chart.rows) * (0.14 + 0.07 * len(chart.series)))
+    figure.set_size_inches(_WIDTH, height + 0.18 * (legend_rows + title.count("\n")))
     return figure
 
 
@@ -111,9 +129,11 @@ def _draw_curves(axes: Axes, chart: Chart) -> list[Any]:
     handles = []
     for series in chart.series:
         x, y, margins = zip(*series.points, strict=True)
-        look: dict[str, Any] = _look(series) | {"linestyle": _DASHES[series.dash]}
+        look: dict[str, Any] = _look(series) | {"dashes": _DASHES[series.dash % len(_DASHES)]}
         if chart.style != "points" and len(x) > 1:
             look |= {"marker": "", "linewidth": 1.1}
+        if series.pale:
+            look |= {"marker": "", "linewidth": 3, "alpha": 0.22, "zorder": 2}
         if chart.style == "steps":
             look["drawstyle"] = "steps-post"
         handles += axes.plot(x, y, **look)
@@ -143,7 +163,7 @@ def _draw_rows(axes: Axes, chart: Chart) -> list[Any]:
         axes.axhspan(row - 0.5, row + 0.5, color="#f4f4f4", linewidth=0, zorder=0)
     axes.axvline(0, color="black", linewidth=0.8, zorder=1.8)
     axes.set_yticks(range(len(chart.rows)), [textwrap.fill(row, 24) for row in chart.rows])
-    axes.set(xlabel=chart.y_label, ylim=(len(chart.rows) - 0.5, -0.5))
+    axes.set(xlabel=textwrap.fill(chart.y_label, 48), ylim=(len(chart.rows) - 0.5, -0.5))
     axes.tick_params(axis="y", length=0)
     axes.grid(axis="x")
     return handles

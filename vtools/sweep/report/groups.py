@@ -6,12 +6,17 @@ from dataclasses import dataclass, field
 from statistics import fmean
 from typing import Any, TypeVar
 
+import numpy as np
+from numpy.typing import NDArray
+
 from vtools.errors import DataError
 from vtools.quality.bdrate import Curve
+from vtools.sweep.measures import Measure
 from vtools.sweep.plan import Run
 from vtools.sweep.report.design import Design
 from vtools.sweep.report.statistics import Sample
 from vtools.sweep.results import Result
+from vtools.sweep.steps import Outcome
 
 T = TypeVar("T")
 K = TypeVar("K", bound=Hashable)
@@ -24,6 +29,9 @@ class Group:
     clip: str
     condition: str
     method: str
+    measure: Measure
+    sent: Outcome | None
+    """The scores of the stream before its channel, if it crossed one."""
     repeats: dict[str, Result] = field(default_factory=dict)
 
     @property
@@ -40,24 +48,31 @@ class Group:
         gops: Sequence[Mapping[str, Any]] = self.first.reports.get("extract", {}).get("gops", ())
         return gops
 
-    def sample(self, measure: str = "psnr_y") -> Sample:
-        return [result.measures().get(measure, 0) for result in self.repeats.values()]
+    @property
+    def loss_free(self) -> float | None:
+        if self.sent is None or not self.measure.is_quality:
+            return None
+        return float(self.sent.reports["psnr"][self.measure.key])
 
-    def mean(self, measure: str) -> float:
-        return fmean(self.sample(measure))
+    def sample(self, key: str | None = None) -> Sample:
+        """A column of the results, by default that of the group's measure."""
+        return [result.measure(key or self.measure.key) or 0 for result in self.repeats.values()]
+
+    def mean(self, key: str | None = None) -> float:
+        return fmean(self.sample(key))
 
     def rate(self) -> float:
         """What was sent, in kbit/s, with any parity."""
         return self.mean("channel_kbps") or self.mean("kbps")
 
     def gain_over(self, other: "Group") -> Sample:
-        """The differences in PSNR between runs of the same repeat, and so the same losses."""
+        """The differences between runs of the same repeat."""
         ours, theirs = (dict(zip(g.repeats, g.sample(), strict=True)) for g in (self, other))
         if paired := [ours[repeat] - theirs[repeat] for repeat in ours if repeat in theirs]:
             return paired
         if len(theirs) == 1 or len(ours) == 1:
             return [a - b for a in ours.values() for b in theirs.values()]
-        return [self.mean("psnr_y") - other.mean("psnr_y")]
+        return [self.mean() - other.mean()]
 
 
 Contest = Mapping[str, Group]
@@ -71,14 +86,33 @@ def split(items: Iterable[T], key: Callable[[T], K]) -> dict[K, list[T]]:
     return parts
 
 
-def gather(design: Design, results: Iterable[Result]) -> list[Group]:
+def gather(
+    design: Design,
+    results: Iterable[Result],
+    measure: Measure,
+    loss_free: Callable[[Result], Outcome | None],
+) -> list[Group]:
+    """The groups of the runs that have this measure."""
     groups: dict[tuple[str, str, str], Group] = {}
     for result in results:
-        if not result.error:
+        if result.measure(measure.key) is not None:
             run = result.run
             key = run.clip, design.label(run, design.conditions), design.method(run)
-            groups.setdefault(key, Group(*key)).repeats[design.label(run, design.repeats)] = result
+            if key not in groups:
+                groups[key] = Group(*key, measure, loss_free(result))
+            groups[key].repeats[design.label(run, design.repeats)] = result
     return list(groups.values())
+
+
+def any_of(contest: Contest) -> Group:
+    """A group, for what all of a contest's have in common."""
+    return next(iter(contest.values()))
+
+
+def mean_by_frame(results: Iterable[Result], measure: Measure) -> NDArray[np.float64]:
+    runs = [result.by_frame[measure.key] for result in results]
+    length = min(map(len, runs))
+    return np.asarray(np.mean([run[:length] for run in runs], axis=0))
 
 
 def contests(groups: Iterable[Group]) -> dict[tuple[str, str], Contest]:
@@ -102,14 +136,14 @@ def curves(
 
 
 def bd_figures(
-    design: Design, groups: Iterable[Group], measure: Callable[[Curve, Curve], float]
+    design: Design, groups: Iterable[Group], delta: Callable[[Curve, Curve], float]
 ) -> dict[tuple[str, str], dict[str, float]]:
-    """Each method's BD-rate or BD-PSNR over the baseline, where their curves allow one."""
+    """Each method's Bjøntegaard `delta` over the baseline, where their curves allow one."""
     figures: dict[tuple[str, str], dict[str, float]] = {}
     for key, by_method in curves(design, groups, design.rates).items():
-        points = {m: [(g.rate(), g.mean("psnr_y")) for g in part] for m, part in by_method.items()}
+        points = {m: [(g.rate(), g.mean()) for g in part] for m, part in by_method.items()}
         anchor, figures[key] = points.pop(design.baseline, []), {}
         for method, curve in points.items():
             with suppress(DataError):
-                figures[key][method] = measure(anchor, curve)
+                figures[key][method] = delta(anchor, curve)
     return figures

@@ -28,11 +28,6 @@ def tag(element: str, /, *content: Content, **attributes: str) -> Html:
     return Html(f"<{start}>" if element in _VOID else f"<{start}>{join(content)}</{element}>")
 
 
-def table(titles: Iterable[Html], rows: Iterable[Html]) -> Html:
-    parts = tag("thead", tag("tr", titles)), tag("tbody", rows)
-    return tag("div", tag("table", parts), class_="scroll")
-
-
 def image(data: bytes, kind: str, description: str, **attributes: str) -> Html:
     source = f"data:image/{kind};base64,{base64.b64encode(data).decode()}"
     return tag("img", src=source, alt=description, **attributes)

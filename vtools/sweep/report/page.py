@@ -3,53 +3,39 @@
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from statistics import fmean
 
 from vtools.files import write_text
 from vtools.quality.bdrate import bd_psnr, bd_rate
+from vtools.sweep.measures import Measure
 from vtools.sweep.report import charts, tables
 from vtools.sweep.report.design import Design
-from vtools.sweep.report.figures import Figures
-from vtools.sweep.report.groups import Contest, Group, bd_figures, contests, gains, gather, split
+from vtools.sweep.report.evidence import Evidence
+from vtools.sweep.report.exhibits import Exhibits
+from vtools.sweep.report.groups import Group, bd_figures, contests, gather, split
 from vtools.sweep.report.markup import Content, Html, tag
 from vtools.sweep.report.pictures import gallery
-from vtools.sweep.report.statistics import estimate
 from vtools.sweep.report.style import STYLE
-from vtools.sweep.report.worst import WorstFrame
+from vtools.sweep.report.summary import Savings, summary
 from vtools.sweep.results import Result
 from vtools.sweep.steps import code_version
-from vtools.sweep.store import Store
 from vtools.units import plural
 
 Section = tuple[str, str, list[Html]]
 """A heading, what to know about the section, and its content. An empty one is left out."""
 
 
-def write_report(
-    folder: Path,
-    design: Design,
-    results: Sequence[Result],
-    worst: Sequence[WorstFrame],
-    store: Store,
-    notes: Sequence[str],
-) -> None:
-    figures, experiment = Figures(folder / "figures"), design.plan.experiment
-    groups = gather(design, results)
-    sections = [
-        ("Left out", "", list(_left_out(design, results))),
-        *_findings(design, groups, figures),
-        (
-            "Worst frames",
-            "Each clip's frame with the lowest mean PSNR over the methods.",
-            [gallery(each, store) for each in worst],
-        ),
-        (
-            "Notes",
-            "What the commands said.",
-            [tag("ul", [tag("li", n) for n in notes])] * bool(notes),
-        ),
-        ("Reproducing", "", list(_reproducing(results))),
-    ]
+def write_report(folder: Path, evidence: Evidence, notes: Sequence[str]) -> None:
+    design, results, exhibits = evidence.design, evidence.results, Exhibits(folder)
+    experiment = design.plan.experiment
+    groups, *others = (gather(design, results, m, evidence.loss_free) for m in evidence.measures)
+    sections = [("Left out", "", list(_left_out(design, results)))]
+    if groups:
+        sections += _findings(design, groups, exhibits)
+        sections += [_other_measure(design, each, exhibits) for each in others]
+        sections += _by_frame(evidence, groups, exhibits)
+    said = [tag("ul", [tag("li", note) for note in notes])] * bool(notes)
+    sections.append(("Notes", "What the commands said.", said))
+    sections.append(("Reproducing", "", list(_reproducing(results))))
     shown = {re.sub(r"\W+", "-", each[0].lower()): each for each in sections if each[2]}
     head = [
         tag("meta", charset="utf-8"),
@@ -68,7 +54,7 @@ def write_report(
         body.append(tag("section", tag("h2", heading), remarks, content, id=name))
     page = tag("html", tag("head", head), tag("body", body), lang="en")
     write_text(folder / "report.html", f"<!DOCTYPE html>\n{page}\n")
-    figures.remove_stale()
+    exhibits.remove_stale()
 
 
 def _extent(design: Design, groups: Sequence[Group]) -> str:
@@ -87,83 +73,95 @@ def _extent(design: Design, groups: Sequence[Group]) -> str:
     return text + f"± and error bars are 95% confidence intervals over {repeats} (by {names})."
 
 
-def _findings(design: Design, groups: Sequence[Group], figures: Figures) -> Iterator[Section]:
-    if not groups:
-        return
-    comparing = len(design.methods) > 1
-    rates = bd_figures(design, groups, bd_rate) if comparing and design.rates else {}
-    yield "Summary", "", list(_summary(design, groups, list(rates.values()))) if comparing else []
-    yield (
-        "BD-rate",
-        f"The extra rate that each method needs for the PSNR of {design.baseline}; negative is a "
-        "saving. It takes four points on each curve, and a range of PSNR that both cover.",
-        [tables.bd_table(design, rates, "{:+z.1f}%")] if rates else [],
-    )
-    if any(rates.values()):
-        table = tables.bd_table(design, bd_figures(design, groups, bd_psnr), "{:+z.2f} dB")
-        yield "BD-PSNR", f"The gain over {design.baseline} at the same rate.", [table]
-    yield "PSNR against rate", "", figures.show(charts.rate_charts(design, groups))
-    yield "PSNR against loss", "", figures.show(charts.loss_charts(design, groups))
-    yield "Means", "PSNR in dB.", [tables.means_table(design, groups)]
+def _findings(design: Design, groups: Sequence[Group], exhibits: Exhibits) -> Iterator[Section]:
+    """The sections on the main measure."""
+    measure, savings = groups[0].measure, _savings(design, groups)
+    yield "Summary", "", list(summary(design, groups, savings, exhibits))
+    if savings:
+        yield (
+            "BD-rate",
+            f"The extra rate that each method needs for the {measure.name} of {design.baseline}; "
+            "negative is a saving. It takes four points on each curve, and curves that overlap.",
+            [exhibits.table(tables.bd_table(design, "rate", savings, "{:+z.1f}%"))],
+        )
+    if any(savings.values()):
+        style = measure.with_unit(f"{{:+z.{measure.decimals}f}}")
+        table = tables.bd_table(design, measure.key, bd_figures(design, groups, bd_psnr), style)
+        remark = f"The gain over {design.baseline} at the same rate."
+        yield f"BD-{measure.name}", remark, [exhibits.table(table)]
+    for axis, figures in _curves(design, groups, exhibits):
+        yield f"{measure.heading} against {axis}", "", figures
+    yield "Means", _what(measure), [exhibits.table(tables.means_table(design, groups))]
     if any(design.baseline in each and len(each) > 1 for each in contests(groups).values()):
+        figures = exhibits.figures(charts.gain_charts(design, groups))
         yield (
             "Paired differences",
-            f"The gain in dB over {design.baseline}, between runs that differ in nothing else. "
-            "A gain is coloured where its interval excludes zero.",
-            [*figures.show(charts.gain_charts(design, groups)), tables.gains_table(design, groups)],
+            f"{_what(measure)[:-1]}, less that of {design.baseline}, between runs that differ in "
+            "nothing else. A difference is coloured where its interval excludes zero."
+            + _pairing_remark(groups),
+            [*figures, exhibits.table(tables.gains_table(design, groups))],
         )
     if adapted := [group for group in groups if group.gops]:
-        shown = figures.show(charts.budget_charts(design, adapted))
-        yield (
-            "Rate and budget",
-            "GOPs over their budget.",
-            [tables.budget_table(design, adapted), *shown],
-        )
+        shown = exhibits.table(tables.budget_table(design, adapted))
+        figures = exhibits.figures(charts.budget_charts(design, adapted))
+        yield "Rate and budget", "GOPs over their budget.", [shown, *figures]
+
+
+def _other_measure(design: Design, groups: Sequence[Group], exhibits: Exhibits) -> Section:
+    content = list(summary(design, groups, _savings(design, groups), exhibits))
+    content += [each for _, figures in _curves(design, groups, exhibits) for each in figures]
+    means = exhibits.table(tables.means_table(design, groups))
+    if content:
+        means = tag("details", tag("summary", "Means for each condition and clip"), means)
+    return groups[0].measure.heading, _what(groups[0].measure), [*content, means]
+
+
+def _by_frame(evidence: Evidence, groups: Sequence[Group], exhibits: Exhibits) -> Iterator[Section]:
+    design, measure = evidence.design, groups[0].measure
     yield (
-        "PSNR against frame",
+        f"{charts.framewise(measure).heading} against frame",
         "Means over the repeats." * bool(design.repeats),
-        figures.show(charts.frame_charts(design, groups)),
+        exhibits.figures(charts.frame_charts(design, groups)),
+    )
+    yield (
+        "Worst runs",
+        f"A clip's run with the worst {measure.name}, and what happened in it.",
+        exhibits.figures(
+            charts.timeline_chart(design, result, marks, evidence.loss_free(result), measure)
+            for result, marks in evidence.timelines()
+        ),
+    )
+    yield (
+        "Worst frames",
+        "Each clip's frame with the lowest mean PSNR over the methods.",
+        [gallery(each, evidence.store) for each in evidence.worst_frames],
     )
 
 
-def _summary(
-    design: Design, groups: Sequence[Group], rates: Sequence[dict[str, float]]
-) -> Iterator[Html]:
-    """The verdict, over the clips and conditions in which every method ran."""
-    methods = list(dict.fromkeys(group.method for group in groups))
-    among = [contest for contest in contests(groups).values() if len(contest) == len(methods)]
-    unequal = not among or tables.rates_differ(among)
-    others = [method for method in methods if method != design.baseline]
-    whole = [each for each in rates if each and len(each) == len(others)]
-    if unequal and whole:
-        means = {method: fmean(each[method] for each in whole) for method in others}
-        best = min(means, key=means.__getitem__)
-        change = f"{abs(means[best]):.1f}% {'less' if means[best] < 0 else 'more'} rate"
-        lead = "" if means[best] < 0 or len(others) == 1 else "The closest rival, "
-        text = lead, tag("b", best), ", needs " if lead else " needs ", tag("b", change)
-        yield tag("p", text, f" than {design.baseline} for the same PSNR.", class_="verdict")
-    if among and len(methods) > 1:
-        ranked = sorted(methods, key=lambda method: -tables.mean_psnr(among, method).mean)
-        if not (unequal and whole):
-            yield tag("p", _verdict(among, *ranked[:2]), class_="verdict")
-        yield tables.ranking_table(design, among, ranked)
-        remark = "Means over all clips and conditions in which every method ran."
-        yield tag("p", remark, " The methods differ in rate too." * unequal, class_="remark")
+def _savings(design: Design, groups: Sequence[Group]) -> Savings:
+    has_curves = len(design.methods) > 1 and design.rates and groups[0].measure.is_quality
+    return bd_figures(design, groups, bd_rate) if has_curves else {}
 
 
-def _verdict(among: Sequence[Contest], best: str, next_best: str) -> Content:
-    gain = estimate(*gains(among, best, next_best))
-    if not round(gain.mean, 2):
-        return (
-            tag("b", best),
-            " and ",
-            tag("b", next_best),
-            " have the highest PSNR, within 0.01 dB.",
-        )
-    amount = f"{gain.mean:.2f}" + ("" if gain.margin is None else f" ± {gain.margin:.2f}")
-    unsure = gain.margin is not None and not gain.excludes_zero
-    end = f" above {next_best}" + (", which could be chance." if unsure else ".")
-    return tag("b", best), " has the highest PSNR, ", tag("b", f"{amount} dB"), end
+def _curves(
+    design: Design, groups: Sequence[Group], exhibits: Exhibits
+) -> Iterator[tuple[str, list[Html]]]:
+    yield "rate", exhibits.figures(charts.rate_charts(design, groups))
+    yield "loss", exhibits.figures(charts.loss_charts(design, groups))
+    for factor in design.axes:
+        yield design.name(factor), exhibits.figures(charts.axis_charts(design, groups, factor))
+
+
+def _what(measure: Measure) -> str:
+    return measure.heading + f" in {measure.unit}" * bool(measure.unit) + "."
+
+
+def _pairing_remark(groups: Sequence[Group]) -> str:
+    for contest in contests(groups).values():
+        arrivals = {group.run.step.source for group in contest.values()}
+        if len(arrivals) > 1 and any(group.mean("loss_rate") for group in contest.values()):
+            return " The methods send different packets, so the same seed loses different data."
+    return ""
 
 
 def _left_out(design: Design, results: Sequence[Result]) -> Iterator[Html]:

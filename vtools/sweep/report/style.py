@@ -20,7 +20,7 @@ pre { margin: 8px 0; padding: 10px 12px; border-radius: 6px; background: #f4f5f7
 .problem { margin: 8px 0; padding: 8px 14px; border-left: 4px solid #d55e00; background: #fdf3ec }
 .problem pre { padding: 0; background: none }
 
-.scroll { overflow-x: auto; margin: 12px 0 }
+.scroll { overflow-x: auto; margin-bottom: 3px }
 table { border-collapse: collapse; font-size: 14px; font-variant-numeric: tabular-nums;
   border-block: 1.5px solid #1c2024 }
 th, td { padding: 4px 12px; text-align: right; vertical-align: baseline }
@@ -44,9 +44,12 @@ figure img { display: block; width: 100% }
 figcaption { display: flex; gap: 10px; font-size: 13px }
 .figures { display: grid; gap: 16px 32px; margin: 12px 0;
   grid-template-columns: repeat(auto-fill, minmax(min(420px, 100%), 1fr)) }
-.figures figcaption { justify-content: end; font-size: 12px }
+.files { font-size: 12px }
+.figures .files { justify-content: end }
+.table { margin: 12px 0 }
+summary { cursor: pointer; color: #0b63b0 }
 .pictures { display: grid; gap: 12px;
   grid-template-columns: repeat(auto-fill, minmax(min(300px, 100%), 1fr)) }
 .pictures figcaption { padding-top: 3px }
-@media print { nav, .figures figcaption { display: none } }
+@media print { nav, .files { display: none } }
 """

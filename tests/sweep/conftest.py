@@ -1,0 +1,7 @@
+import pytest
+
+
+@pytest.fixture
+def no_figures(monkeypatch):
+    """Drawing takes longer than these sweeps."""
+    monkeypatch.setattr("vtools.sweep.report.exhibits.Exhibits.figures", lambda *_: [])

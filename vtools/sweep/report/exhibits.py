@@ -1,0 +1,71 @@
+"""The folders of figures and of tables, and their place on the page."""
+
+import re
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from urllib.parse import quote
+
+from vtools.files import open_output
+from vtools.sweep.report.draw import Chart, render
+from vtools.sweep.report.markup import Html, image, tag
+from vtools.sweep.report.tabular import Tabular, to_html, to_latex, to_markdown
+
+_MAX_OF_A_KIND = 24
+_OURS = {
+    "figures": re.compile(r"(gain|rate|loss|axis|frame|timeline|budget)--.*\.(svg|pdf)"),
+    "tables": re.compile(r"(summary|by|bd|means|gains|budget)--.*\.(tex|md)"),
+}
+_LINKS = {"svg": "SVG", "pdf": "PDF", "tex": "LaTeX", "md": "Markdown"}
+
+
+class Exhibits:
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._written: set[str] = set()
+        for name in _OURS:
+            (folder / name).mkdir(exist_ok=True)
+
+    def figures(self, charts: Iterable[Chart]) -> list[Html]:
+        """Save charts, and return them for the page. Empty if there are none."""
+        charts = list(charts)
+        if not charts:
+            return []
+        shown = [tag("div", map(self._figure, charts[:_MAX_OF_A_KIND]), class_="figures")]
+        if len(charts) > _MAX_OF_A_KIND:
+            shown.append(tag("p", f"These are the first {_MAX_OF_A_KIND} of {len(charts):,}."))
+        return shown
+
+    def table(self, table: Tabular) -> Html:
+        """Save a table, and return it for the page."""
+        files = {"tex": to_latex(table).encode(), "md": to_markdown(table).encode()}
+        return tag(
+            "figure", to_html(table), self._save("tables", table.name, files), class_="table"
+        )
+
+    def _figure(self, chart: Chart) -> Html:
+        files = render(chart)
+        links = self._save("figures", f"{chart.kind}--{chart.title}", files)
+        return tag(
+            "figure", image(files["svg"], "svg+xml", f"{chart.y_label}: {chart.title}"), links
+        )
+
+    def _save(self, folder: str, name: str, files: Mapping[str, bytes]) -> Html:
+        """`name` has parts between `--`, of which the first is the kind. Returns the links."""
+        words = "--".join(re.sub(r"[^\w.]+", "-", part).strip("-.") for part in name.split("--"))
+        stem = f"{folder}/{words.lower().encode()[:150].decode(errors='ignore')}"
+        if any(f"{stem}.{format}" in self._written for format in files):
+            stem += f"--{len(self._written) // 2}"
+        links = []
+        for format, data in files.items():
+            self._written.add(path := f"{stem}.{format}")
+            with open_output(self._folder / path) as file:
+                file.write(data)
+            links.append(tag("a", _LINKS[format], href=quote(path)))
+        return tag("figcaption", links, class_="files")
+
+    def remove_stale(self) -> None:
+        """An earlier report's figure would pass for one of this experiment."""
+        for folder, ours in _OURS.items():
+            for path in (self._folder / folder).iterdir():
+                if ours.fullmatch(path.name) and f"{folder}/{path.name}" not in self._written:
+                    path.unlink()
