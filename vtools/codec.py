@@ -103,6 +103,8 @@ class DecodedPicture(NamedTuple):
     samples: Frame
     concealed: Mask | None = None
     """What was made up, at the size of a chroma plane. None where everything arrived."""
+    exact: bool = True
+    """Whether no loss has changed it. A decoder need tell only where the concealment `freezes`."""
 
 
 class LossAccount:
@@ -158,6 +160,8 @@ class Concealment(Protocol):
 
     name: str
     tracks_corruption: bool
+    freezes: bool
+    """Whether only exact pictures are shown."""
 
     def __call__(self, picture: Any, *, from_below: bool = False) -> Mapping[str, int]:
         """Fill the lost macroblocks of an H.264 picture, and count them by path."""

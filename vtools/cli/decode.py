@@ -49,8 +49,8 @@ def _constant(name: str, metavar: str, type: type, help: str) -> Decorator:
     metavar="NAME",
     default=DEFAULT,
     show_default=True,
-    help=f"How to fill in what was lost: {', '.join(NAMES)}, ffmpeg for FFmpeg's decoder, "
-    "or your own as file.py:function.",
+    help=f"How to fill in what was lost: {', '.join(NAMES)}, freeze to hold the last exact "
+    "picture, ffmpeg for FFmpeg's decoder, or your own as file.py:function.",
 )
 @_constant("search_range", "N", int, "How many samples each way dmve, mh and stec search.")
 @_constant("template_width", "N", int, "How many rows or columns around a hole they match.")

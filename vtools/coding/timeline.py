@@ -15,7 +15,7 @@ _DEEPEST_REORDERING = 32  # a whole GOP of the deepest hierarchy
 
 
 class Timeline:
-    """A frame without a picture repeats the one before it, or is grey at the start.
+    """A frame without a picture that is fit to show repeats the one before, or is grey at first.
 
     Where `format` has a lower rate than the source, each of its frames has the latest picture up to
     that time. The frames that an edit list hides are only there to be predicted from.
@@ -30,14 +30,14 @@ class Timeline:
         self.frames_repeated = 0
         self._format, self._hidden = format, frozenset(hidden)
         self._step, self._due = header.video.fps // format.fps, 0
-        self._waiting: dict[int, Frame] = {}
+        self._waiting: dict[int, Frame | None] = {}
         self._shown: Frame | None = None
 
     def add(self, picture: DecodedPicture, length: int) -> Iterator[Frame]:
         """The frames that are now due, of a source that is known to have `length`."""
         waiting = self._waiting
         if picture.frame > self._due - self._step:
-            waiting[picture.frame] = picture.samples
+            waiting[picture.frame] = picture.samples if picture.exact else None
         while self._due < length and (
             self._due in waiting
             or self._due < picture.gop_start
@@ -57,7 +57,7 @@ class Timeline:
     def _advance(self) -> list[Frame]:
         due, frame = self._due, None
         for number in range(due - self._step + 1, due + 1):
-            frame = self._waiting.pop(number, frame)
+            frame = self._waiting.pop(number, None) or frame
         if frame is None:
             self.frames_repeated += 1
             frame = self._shown or self._grey()

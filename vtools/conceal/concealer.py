@@ -9,7 +9,15 @@ from typing import TYPE_CHECKING, Any
 
 from vtools.conceal.options import ConcealOptions
 from vtools.conceal.plugin import OwnMethod, as_method, load_function
-from vtools.conceal.table import DEFAULT, FFMPEG, METHODS, NAMES, WEIGH_LOWER_LAYER, load_method
+from vtools.conceal.table import (
+    DEFAULT,
+    FFMPEG,
+    FREEZE,
+    METHODS,
+    NAMES,
+    WEIGH_LOWER_LAYER,
+    load_method,
+)
 from vtools.errors import OptionError
 
 if TYPE_CHECKING:
@@ -23,14 +31,14 @@ class Concealer:
     ) -> None:
         """`method` is a name from the table, `file.py:function`, or such a function itself."""
         self.name = method if isinstance(method, str) else getattr(method, "__name__", "own")
-        self.tracks_corruption = False
+        self.tracks_corruption, self.freezes = False, method == FREEZE
         self._single_layer = method in METHODS and method not in WEIGH_LOWER_LAYER
         if isinstance(method, str) and method in METHODS:
             entry = METHODS[method]
             self.tracks_corruption = entry.tracks_corruption
             self._load: Callable[[], Method]
             self._load, self._needs_reference = partial(load_method, method), entry.needs_reference
-        elif method != FFMPEG:
+        elif method not in (FFMPEG, FREEZE):
             own = as_method(_own_function(method))
             self._load, self._needs_reference = lambda: own, True
         self._options = options or ConcealOptions()
@@ -44,6 +52,8 @@ class Concealer:
         from vtools.conceal.fill import lower_layer
 
         damage = Damage(picture, self._options)
+        if self.freezes:
+            return {FREEZE: int(damage.lost.sum())}
         stranded = self._needs_reference and not picture.references
         if picture.lower_layer and (from_below or stranded):
             paths = lower_layer.conceal(damage)
@@ -67,7 +77,7 @@ def options_for(method: str | OwnMethod, constants: Mapping[str, Any]) -> Concea
         if constant not in known:
             raise OptionError(f"'{constant}' is no constant; choose from {', '.join(known)}")
         users = [name for name, entry in METHODS.items() if constant in entry.constants]
-        if isinstance(method, str) and method in (*METHODS, FFMPEG) and method not in users:
+        if isinstance(method, str) and method in (*METHODS, FFMPEG, FREEZE) and method not in users:
             raise OptionError(
                 f"{method} has no {constant.replace('_', ' ')}; leave it out, or conceal with "
                 + " or ".join(users)
@@ -81,6 +91,6 @@ def _own_function(method: str | OwnMethod) -> OwnMethod:
     if ":" in method or method.endswith(".py"):
         return load_function(method)
     raise OptionError(
-        f"'{method}' is no concealment method; choose from {', '.join(NAMES)}, {FFMPEG}, "
-        "or file.py:function"
+        f"'{method}' is no concealment method; choose from {', '.join(NAMES)}, {FREEZE}, "
+        f"{FFMPEG}, or file.py:function"
     )

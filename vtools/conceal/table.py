@@ -45,6 +45,8 @@ WEIGH_LOWER_LAYER = ("mrf", "blend")
 NAMES = tuple(METHODS)
 FFMPEG = "ffmpeg"
 """No method of ours: FFmpeg's decoder takes the place of the stream's own."""
+FREEZE = "freeze"
+"""No method either: a picture that is not exactly right is not shown."""
 
 
 class Unnamed(str):

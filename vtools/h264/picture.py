@@ -2,7 +2,8 @@
 
 import functools
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -68,6 +69,8 @@ class Picture:
         """To conceal and inherit motion from: this instant in the layer below, at this size."""
         self.other_view: Picture | None = None
         """To conceal from: this instant in the base view."""
+        self.colocated: list[Picture] = []
+        """The pictures whose vectors its direct prediction reads."""
         self.inter_layer_slot: int | None = None
         """The `ref_slot` of the blocks that are predicted from either of those two."""
         self._slots: dict[tuple[int, int, bool], int] = {}
@@ -77,6 +80,11 @@ class Picture:
     def lost(self) -> Mask:
         lost: Mask = self.slice_ids == 0
         return lost
+
+    @property
+    def serials(self) -> list[int]:
+        """Of the picture in each slot."""
+        return [serial for serial, _, _ in self._slots]
 
     def extend_borders(self) -> None:
         """Call this once the samples are final, before any picture is predicted from them."""
@@ -111,6 +119,7 @@ class Picture:
         if self.lower_layer:
             target.motion_override = self.lower_layer.data
         if lists[1]:
+            self.colocated.append(lists[1][0].picture)
             target.colocated = lists[1][0].picture.data
             target.spatial_direct = header.direct_spatial_mv_pred_flag
             target.direct_8x8_inference = header.sps.direct_8x8_inference_flag
@@ -134,6 +143,13 @@ class Picture:
                 self._reserve_settings(self._settings)
             self._settings[index] = settings.record[0]
         return self._settings_index[settings]
+
+    @contextmanager
+    def without_deblocking(self) -> Iterator[None]:
+        wanted = self._settings["filter_idc"].copy()
+        self._settings["filter_idc"] = 1
+        yield
+        self._settings["filter_idc"] = wanted
 
     def _reserve_settings(self, kept: NDArray[np.void]) -> None:
         self._settings: NDArray[np.void] = np.zeros(2 * len(kept) + 2, SliceSettings.dtype)

@@ -85,6 +85,10 @@ class _SpatialLayer(Extension):
         if unit.temporal == 0:
             picture.redirect_slots(self._anchors.planes_by_serial())
 
+    def lacks_refinement(self, unit: AccessUnit) -> bool:
+        own = (each for each in unit.records if each.layer.spatial == self.layer.spatial)
+        return any(isinstance(p, Packet) and p.layer.quality and not p.whole for p in own)
+
     def before_reference(self, unit: AccessUnit, picture: Picture) -> None:
         packets = [record for record in unit.records if isinstance(record, Packet)]
         spatial, count = self.layer.spatial, self._fgs_layers

@@ -11,7 +11,7 @@ from vtools.container.records import Gop, Packet, Record
 from vtools.errors import DataError
 from vtools.wavelet.concealment import Cells, cells_lost, fill_low_band, fill_motion
 from vtools.wavelet.layout import Layout
-from vtools.wavelet.mctf import TemporalFilter
+from vtools.wavelet.mctf import TemporalFilter, reached_by
 from vtools.wavelet.motion.field import CELL, Field, Fields, new_field
 from vtools.wavelet.motion.guesses import one_sided
 from vtools.wavelet.motion.syntax import read_motion
@@ -26,7 +26,7 @@ class WaveletDecoder(Decoder):
     def __init__(self, config: DecoderConfig) -> None:
         super().__init__(config)
         self._layout, self._method = Layout.of(self.header), self.conceal.name
-        self._follows_motion = self._method not in ("none", "copy")
+        self._follows_motion = self._method not in ("none", "copy", "freeze")
         self._temporal, self._texture = TemporalFilter(self._layout), TextureCoder(self._layout)
         self._previous: Components | None = None
         self._summary: Gop | None = None
@@ -61,9 +61,13 @@ class WaveletDecoder(Decoder):
                 group, strands.texture(first + group[0], layout.parts(group[0]))
             )
         self._temporal.synthesise(bands, fields)
+        hit = {frame - first for frame in strands.frames_hit} if self.conceal.freezes else set()
+        hit.update(at for group in groups if group[0] in hit for at in group)
+        wrong = reached_by(hit, fields)
         for position in sorted(bands):
             self._previous = bands.pop(position)
-            yield self._shown(first + position, self._previous, concealed[position])
+            shown = self._shown(first + position, self._previous, concealed[position])
+            yield shown._replace(exact=position not in wrong)
 
     def _motion(
         self, strands: Strands, summary: Gop, highs: list[int]

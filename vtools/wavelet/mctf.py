@@ -84,6 +84,17 @@ class TemporalFilter:
                 self._compensators[plane].update(samples, highs, sign)
 
 
+def reached_by(bands: set[int], fields: Fields) -> set[int]:
+    """The frames to which the synthesis can carry an error in these bands."""
+    wrong = set(bands)
+    for distance in sorted({position & -position for position in fields}, reverse=True):
+        lows = range(0, max(fields) + 1, 2 * distance)
+        links = [(low, high) for low in lows for high, _ in _dependants(low, distance, fields)]
+        wrong |= {low for low, high in links if high in wrong}
+        wrong |= {high for low, high in links if low in wrong}
+    return wrong
+
+
 def energy_gains(fields: Fields, importance: NDArray[np.float64]) -> NDArray[np.float64]:
     """The squared error in the GOP that a unit of it in each band causes, weighted by frame.
 

@@ -24,7 +24,12 @@ class H264Decoder(Decoder):
     def __init__(self, config: DecoderConfig, layers: Sequence[Extension] = (Extension(),)) -> None:
         super().__init__(config)
         self._gatherer = UnitGatherer()
-        self._decoders = [LayerDecoder(each, self.conceal, self.losses) for each in layers]
+        judge = None
+        if self.conceal.freezes:
+            from vtools.h264.decoder.exactness import Exactness
+
+            judge = Exactness().add
+        self._decoders = [LayerDecoder(each, self.conceal, self.losses, judge) for each in layers]
         planners = (LayerPlanner(each.layer, self.losses) for each in layers)
         self._stages: list[_Stage] = [*planners, *self._decoders]
 

@@ -20,5 +20,9 @@ class Extension:
     def before_reconstruction(self, unit: AccessUnit, picture: Picture) -> None:
         """Runs in the second thread, when the picture is parsed and has no samples yet."""
 
+    def lacks_refinement(self, unit: AccessUnit) -> bool:
+        """Whether any of what `before_reference` would add to the picture did not arrive."""
+        return False
+
     def before_reference(self, unit: AccessUnit, picture: Picture) -> None:
         """Runs in the second thread, once the picture is whole, before any predicts from it."""

@@ -1,7 +1,7 @@
 """The second half of each picture's decoding, run beside the parsing of the next."""
 
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,10 +13,13 @@ from vtools.h264.decoder.extension import Extension
 from vtools.h264.decoder.slice_data import PictureDecoder
 from vtools.h264.picture import Picture
 from vtools.h264.syntax.sps import Sps
+from vtools.threads import executor
 from vtools.video.frame import Frame, Mask
 
 _Paths = Mapping[str, int]
 _Conceal = Callable[[Picture], _Paths]
+Judge = Callable[[Picture, Picture | None, bool, bool], bool]
+"""`Exactness.add`."""
 
 
 class Job(NamedTuple):
@@ -38,6 +41,7 @@ class _Running:
     """None while it waits to be concealed."""
     lent_early: bool = False
     """Whether direct prediction has read its vectors meanwhile."""
+    exact: bool = True
 
 
 class Finisher:
@@ -46,9 +50,12 @@ class Finisher:
     A damaged picture waits with its concealment until the next is parsed, whose vectors help.
     """
 
-    def __init__(self, extension: Extension, conceal: _Conceal, losses: LossAccount) -> None:
+    def __init__(
+        self, extension: Extension, conceal: _Conceal, losses: LossAccount, judge: Judge | None
+    ) -> None:
         self._extension, self._conceal, self._losses = extension, conceal, losses
-        self._thread = ThreadPoolExecutor(1, "vtools-decoder")
+        self._judge = judge
+        self._thread = executor("decoder", 1)
         self._running: _Running | None = None
 
     @property
@@ -75,6 +82,11 @@ class Finisher:
             self._losses.add_picture(job.unit.frame, job.lost, self._release(running).result())
             job.unit.decoded[self._extension.layer] = Decoded(job.picture, _shown(running))
             yield job.unit
+
+    def complete_references(self) -> None:
+        """Wait until all pictures so far have their final samples."""
+        if self._running:
+            self._release(self._running).result()
 
     def lend_vectors(self, picture: Picture) -> None:
         """Let direct prediction read a picture's vectors. Those to be concealed may be missing."""
@@ -107,10 +119,14 @@ class Finisher:
 
     def _finish(self, running: _Running) -> _Paths:
         running.reconstructed.result()  # it has run, but may have failed
-        picture = running.job.picture
+        unit, picture = running.job.unit, running.job.picture
         paths = self._conceal(picture) if running.damaged else {}
-        picture.references = []
-        self._extension.before_reference(running.job.unit, picture)
+        if self._judge:
+            below = unit.decoded[max(unit.decoded)].picture if unit.decoded else None
+            unrefined = self._extension.lacks_refinement(unit)
+            running.exact = self._judge(picture, below, unit.temporal == 0, unrefined)
+        picture.references, picture.colocated = [], []
+        self._extension.before_reference(unit, picture)
         picture.lower_layer = picture.other_view = picture.successor = None
         picture.extend_borders()
         return paths
@@ -124,4 +140,4 @@ def _shown(running: _Running) -> DecodedPicture:
     chroma = np.s_[top // 2 : (top + height) // 2, left // 2 : (left + width) // 2]
     samples = Frame(picture.y[luma].copy(), picture.u[chroma].copy(), picture.v[chroma].copy())
     concealed = job.lost.repeat(8, 1).repeat(8, 0)[chroma] if running.damaged else None
-    return DecodedPicture(job.unit.frame, job.unit.gop_start, samples, concealed)
+    return DecodedPicture(job.unit.frame, job.unit.gop_start, samples, concealed, running.exact)

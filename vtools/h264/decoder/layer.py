@@ -7,7 +7,7 @@ from functools import partial
 from vtools.codec import Concealment, LossAccount
 from vtools.h264.decoder.access_units import AccessUnit, PicturePlan
 from vtools.h264.decoder.extension import Extension
-from vtools.h264.decoder.finishing import Finisher, Job
+from vtools.h264.decoder.finishing import Finisher, Job, Judge
 from vtools.h264.decoder.pool import PicturePool
 from vtools.h264.decoder.slice_data import PictureDecoder
 from vtools.h264.decoder.slices import SliceUnit
@@ -23,10 +23,14 @@ _SliceContext = tuple[GroupMap, list[Reference], list[Reference]]
 class LayerDecoder:
     """Adds a picture to `decoded` of each unit that has a plan for this layer."""
 
-    def __init__(self, extension: Extension, conceal: Concealment, losses: LossAccount) -> None:
+    def __init__(
+        self, extension: Extension, conceal: Concealment, losses: LossAccount, judge: Judge | None
+    ) -> None:
         self._extension, self._layer, self._losses = extension, extension.layer, losses
         method = partial(conceal, from_below=extension.conceals_from_below)
-        self._finisher = Finisher(extension, method, losses)
+        self._finisher = Finisher(extension, method, losses, judge)
+        self._guesses = judge is None
+        """Whether a wrong picture is of more use than none."""
         self._pool = PicturePool(0, 0)
         self._buffer: ReferenceBuffer[Picture] = ReferenceBuffer()
         self._recent: deque[Picture] = deque(maxlen=_CONCEALMENT_SOURCES)
@@ -53,7 +57,7 @@ class LayerDecoder:
             self._buffer.clear()
             self._recent.clear()
         for frame_num in plan.skipped:
-            filler = self._recent[-1] if self._recent else self._pool.grey
+            filler = self._recent[-1] if self._recent and self._guesses else self._pool.grey
             self._buffer.add(sps, Stored(filler, filler.poc, frame_num, exists=False))
         picture = self._take_picture(unit, plan.poc)
         decoder, damaged = self._parse_slices(plan.slices, picture)
@@ -109,7 +113,8 @@ class LayerDecoder:
         references = []
         for entry in entries:
             if entry is None:
-                picture = next(iter(self._nearest(poc)), None) or self._pool.grey
+                nearest = self._nearest(poc) if self._guesses else []
+                picture = nearest[0] if nearest else self._pool.grey
                 entry = Stored(picture, picture.poc, 0)
             references.append(Reference(entry.picture, entry.poc, entry.long_term))
         return references

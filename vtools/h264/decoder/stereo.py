@@ -34,7 +34,8 @@ class StereoDecoder(H264Decoder):
         if any(mask is not None for mask in masks):
             whole = np.zeros(left.samples.u.shape, bool)
             concealed = np.hstack([whole if mask is None else mask for mask in masks])
-        return left._replace(samples=side_by_side(left.samples, right.samples), concealed=concealed)
+        samples = side_by_side(left.samples, right.samples)
+        return left._replace(samples=samples, concealed=concealed, exact=left.exact and right.exact)
 
     def _right(self, unit: AccessUnit, left: DecodedPicture) -> DecodedPicture:
         right = unit.decoded.get(RIGHT)

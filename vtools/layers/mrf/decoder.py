@@ -24,6 +24,7 @@ class SnrLayerDecoder(H264Decoder):
         super().__init__(config)
         self._mode = str(mode)
         self._pictures: Pictures[Picture] | None = None
+        self._exact = [True, True]  # of the two references, nearest first
 
     def _shown(self, unit: AccessUnit) -> DecodedPicture:
         base, shown = unit.decoded[BASE]
@@ -40,6 +41,10 @@ class SnrLayerDecoder(H264Decoder):
         self._pictures.finish()
         if self.conceal.tracks_corruption:
             self._corruption.add_picture(missing)
+        if self.conceal.freezes:
+            used = self._exact[: self._pictures.layer.references] if packets else []
+            shown = shown._replace(exact=shown.exact and all(used) and not concealed.any())
+            self._exact = [shown.exact, self._exact[0]]
         return _shown(picture, concealed, shown)
 
     def _decode_packets(
