@@ -12,7 +12,6 @@ import vtools
 from bench.clips import shared_clip
 from bench.coding import psnr_after
 from bench.figure import Figure
-from vtools.coding.options import SNR_LAYERS
 from vtools.container.stats import measure
 
 CLIPS = {"foreman_qcif": 36, "carphone_qcif": 32}
@@ -31,8 +30,11 @@ class Point(NamedTuple):
 class Layered:
     """A mode's two streams on either side of the total rate."""
 
-    def __init__(self, clip: Path, mode: str, qp: int) -> None:
-        self._clip, self._mode = clip, mode
+    def __init__(self, clip: Path, mode: str, qp: int, expect_loss: float = 0) -> None:
+        self._clip, self._scores = clip, dict[object, float]()
+        self._options = vtools.EncodeOptions(
+            bitrate=BASE_RATE, snr_layer=mode, expect_loss=expect_loss
+        )
         points = [self._encode(qp)]
         step = 1 if points[0].kbps > TOTAL_KBPS else -1
         while step * (points[-1].kbps - TOTAL_KBPS) >= 0:
@@ -40,7 +42,7 @@ class Layered:
         self._points = points[-2:]
 
     def _encode(self, qp: int) -> Point:
-        options = vtools.EncodeOptions(bitrate=BASE_RATE, snr_layer=self._mode, enh_qp=qp)
+        options = replace(self._options, enh_qp=qp)
         records = list(vtools.encode(vtools.read_video(self._clip), options))
         return Point(records, measure(records).kbps)
 
@@ -48,8 +50,10 @@ class Layered:
         """The PSNR at the total rate, interpolated over the logarithm of the rate."""
         first, second = self._points
         share = math.log(TOTAL_KBPS / first.kbps) / math.log(second.kbps / first.kbps)
-        a, b = (self._mean_psnr(point.records, method, channel) for point in self._points)
-        return a + share * (b - a)
+        if (method, channel) not in self._scores:
+            a, b = (self._mean_psnr(point.records, method, channel) for point in self._points)
+            self._scores[method, channel] = a + share * (b - a)
+        return self._scores[method, channel]
 
     def _mean_psnr(
         self, records: list[vtools.Record], method: str, channel: vtools.ChannelOptions | None
@@ -65,24 +69,42 @@ class Layered:
 def run(scratch: Path) -> Iterator[Figure]:
     for name, qp in CLIPS.items():
         clip = shared_clip(name, scratch)
-        mrf, fixed, classic = (Layered(clip, mode, qp) for mode in SNR_LAYERS)
-        clean = mrf.score()
-        yield _lead(f"{name}, no loss", clean, classic.score(), "classic", 1.0)
-        yield _lead(f"{name}, no loss", clean, fixed.score(), "mrf-fixed", 0.3)
-        leads, scores = [], {}
-        for rate in SYMBOL_ERRORS:
-            channel = replace(TRANSPORT, symbol_error=rate)
-            scores[channel] = ours = mrf.score("mrf", channel)
-            theirs = classic.score("copy", channel)
-            leads.append(ours - theirs)
-            yield _lead(f"{name}, symbol errors {rate:.1e}", ours, theirs, "classic, copy")
-        growth = min(later - earlier for earlier, later in pairwise(leads))
-        yield Figure(f"{name}, least growth of that lead", growth, "{:+.2f} dB", 0, at_least=True)
-        scores[HEAVY_LOSS] = mrf.score("mrf", HEAVY_LOSS)
-        for channel, label in (TRANSPORT, "4.0e-04"), (HEAVY_LOSS, "10% lost"):
-            ours = scores[channel]
-            yield _lead(f"{name}, {label}", ours, classic.score("mrf", channel), "classic, mrf")
-            yield _lead(f"{name}, {label}, blend", mrf.score("blend", channel), ours, "mrf", 0)
+        mrf, classic = Layered(clip, "mrf", qp), Layered(clip, "classic", qp)
+        yield from _published(name, mrf, Layered(clip, "mrf-fixed", qp), classic)
+        aware = Layered(clip, "mrf-rd", qp, HEAVY_LOSS.loss or 0)
+        yield from _ours(f"{name}, mrf-rd", Layered(clip, "mrf-rd", qp), aware, mrf, classic)
+
+
+def _published(name: str, mrf: Layered, fixed: Layered, classic: Layered) -> Iterator[Figure]:
+    yield _lead(f"{name}, no loss", mrf.score(), classic.score(), "classic", 1.0)
+    yield _lead(f"{name}, no loss", mrf.score(), fixed.score(), "mrf-fixed", 0.3)
+    leads = []
+    for rate in SYMBOL_ERRORS:
+        channel = replace(TRANSPORT, symbol_error=rate)
+        ours, theirs = mrf.score("mrf", channel), classic.score("copy", channel)
+        leads.append(ours - theirs)
+        yield _lead(f"{name}, symbol errors {rate:.1e}", ours, theirs, "classic, copy")
+    growth = min(later - earlier for earlier, later in pairwise(leads))
+    yield Figure(f"{name}, least growth of that lead", growth, "{:+.2f} dB", 0, at_least=True)
+    for channel, label in (TRANSPORT, "4.0e-04"), (HEAVY_LOSS, "10% lost"):
+        ours = mrf.score("mrf", channel)
+        yield _lead(f"{name}, {label}", ours, classic.score("mrf", channel), "classic, mrf")
+        yield _lead(f"{name}, {label}, blend", mrf.score("blend", channel), ours, "mrf", 0)
+
+
+def _ours(
+    name: str, plain: Layered, aware: Layered, mrf: Layered, classic: Layered
+) -> Iterator[Figure]:
+    """`aware` expects the heavy loss, and `plain` none."""
+    yield _lead(f"{name}, no loss", plain.score(), classic.score(), "classic", 0.2)
+    yield _lead(f"{name}, no loss, 10% expected", aware.score(), classic.score(), "classic")
+    for method in "mrf", "blend":
+        theirs, peer = max(
+            (mrf.score(method, HEAVY_LOSS), "mrf"), (classic.score(method, HEAVY_LOSS), "classic")
+        )
+        for ours, label, target in (aware, "10% lost", 0.3), (plain, "10% unexpected", None):
+            score = ours.score(method, HEAVY_LOSS)
+            yield _lead(f"{name}, {label}", score, theirs, f"{peer}, {method}", target)
 
 
 def _lead(what: str, ours: float, theirs: float, peer: str, target: float | None = None) -> Figure:

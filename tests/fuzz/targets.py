@@ -18,7 +18,7 @@ from vtools.sweep.run import Sweep
 
 STREAMS = {
     path.stem: list(vtools.read_stream(path))
-    for path in sorted(ROOT.glob("tests/compatibility/1.0/*.vts"))
+    for path in sorted(ROOT.glob("tests/compatibility/*/*.vts"))
 }
 PLAIN = "baseline", "fmo", "high", "stereo"
 EXTRACTIONS = (
@@ -153,7 +153,9 @@ def experiment(rng):
 TARGETS = {
     "slices": functools.partial(records_of, (*PLAIN, "lossy")),
     "layers": functools.partial(records_of, ("scalable", "extracted")),
-    "snr-layer": functools.partial(records_of, ("snr-mrf", "snr-mrf-fixed", "snr-classic")),
+    "snr-layer": functools.partial(
+        records_of, ("snr-mrf", "snr-mrf-fixed", "snr-classic", "snr-mrf-rd")
+    ),
     "speck": functools.partial(records_of, ("wavelet-53", "wavelet-haar")),
     "annexb": functools.partial(foreign, "annexb"),
     "rtp": functools.partial(foreign, "rtp"),

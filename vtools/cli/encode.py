@@ -57,7 +57,7 @@ def _count(name: str, help: str, default: int | None = None) -> Decorator:
     vt-encode clip.mp4 --slice-bytes 80 --fmo dispersed | vt-channel --loss 5% -o lossy.vts
     vt-encode clip.mp4 --gop 16 --idr-period 48 --spatial-layers 2 --fgs 2 --qp 36 -o clip.vts
     vt-encode clip.mp4 --codec mctf --target-psnr 38 --gop 32 -o clip.vts
-    vt-encode clip.mp4 --bitrate 24k --snr-layer mrf --enh-qp 34 -o clip.vts
+    vt-encode clip.mp4 --bitrate 24k --snr-layer mrf-rd --enh-qp 34 -o clip.vts
     vt-encode clip.mp4 --codec x265 --crf 28 --codec-option tune=psnr -o clip.vts
     vt-encode phone.mp4 --copy -o phone.vts
     """,
@@ -128,7 +128,8 @@ def _count(name: str, help: str, default: int | None = None) -> Decorator:
     "--snr-layer",
     coding.SNR_LAYERS,
     None,
-    "Add a quality layer with adaptive weights, with thirds, or in the manner of H.263+.",
+    "Add a quality layer: with weights by picture, with thirds, in the manner of H.263+, or with "
+    "weights by macroblock, which is the best.",
 )
 @_count(
     "--enh-qp", f"That layer's quantiser.  [default: the base's less {coding.DEFAULT_ENH_QP_STEP}]"

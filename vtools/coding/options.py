@@ -11,7 +11,7 @@ from vtools.errors import OptionError
 PROFILES = ("baseline", "high")
 PRESETS = ("fast", "medium", "slow")
 FMO_MAPS = ("dispersed", "interleaved", "random", "foreground", "box-out", "raster", "wipe")
-SNR_LAYERS = ("mrf", "mrf-fixed", "classic")
+SNR_LAYERS = ("mrf", "mrf-fixed", "classic", "mrf-rd")
 STEREO_SOURCES = ("sbs", "tab", "apart")
 GOP_SIZES = (1, 2, 4, 8, 16, 32)
 DEFAULT_QP, DEFAULT_CRF = 28, 23.0
@@ -82,6 +82,7 @@ class EncodeOptions(Checked):
                 f"--gop cannot be {self.gop}; use a power of two from 1 to 32"
                 + (hint if self.gop > 0 else "")
             )
+        self._check_expected_loss()
         for name in self.given:
             if name not in ("codec", *self.kind.options):
                 raise self.refusal(name)
@@ -158,6 +159,17 @@ class EncodeOptions(Checked):
             raise OptionError(
                 "an IDR picture would come before --intra-refresh has finished a wave; "
                 "make it shorter than --idr-period"
+            )
+
+    def _check_expected_loss(self) -> None:
+        if self.spare_first and not self.expect_loss and self.codec == "h264":
+            raise OptionError(
+                "--spare-first applies only to --expect-loss; add that, or leave it out"
+            )
+        if self.expect_loss and self.snr_layer in SNR_LAYERS and self.snr_layer != "mrf-rd":
+            raise OptionError(
+                f"--snr-layer {self.snr_layer} is as published, so --expect-loss cannot apply; "
+                "use --snr-layer mrf-rd, or leave it out"
             )
 
     def _check_bucket(self) -> None:

@@ -58,7 +58,7 @@ CODECS = [  # the first row that fits is taken
         "h264",
         "vtools.layers.mrf.encoder:SnrLayerEncoder",
         "vtools.layers.mrf.decoder:SnrLayerDecoder",
-        (*_H264, *_FMO, "snr_layer", "enh_qp"),
+        (*_H264, *_FMO, "snr_layer", "enh_qp", "expect_loss", "spare_first"),
         "--snr-layer refines one plain sequence of P pictures",
         ("snr_layer",),
         lambda header: header.parameters.get("snr_layer"),

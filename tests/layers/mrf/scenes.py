@@ -28,6 +28,10 @@ def payload(weights, mb_type, *differences, mode="mrf", qp=0, references=2):
         for component in np.ravel(differences):
             bits.se(int(component))
         bits.ue(0)
+    return slice_of(bits, references, qp)
+
+
+def slice_of(bits, references, qp=0):
     return bytes([references + 1 << 6 | qp]) + to_nal(0, 1, bits.to_rbsp())[1:]
 
 

@@ -1,4 +1,4 @@
-"""The choice of a macroblock's type. Every mode tries all of its types in the same way."""
+"""The choice of a macroblock's type. Every mode weighs its types in the same way."""
 
 from vtools.h264.encoder.choose.residual import code_chroma, code_inter_luma
 from vtools.h264.encoder.choose.trial import weigh_written
@@ -8,9 +8,16 @@ from vtools.h264.encoder.write import cavlc
 from vtools.h264.engine.macroblock import PARTITION_COUNT, WHOLE
 from vtools.jit import I32, Const, Ptr, clear, copy, inline, kernel, stack
 from vtools.layers.mrf.predict import predict_macroblock
-from vtools.layers.mrf.record import describe_macroblock, describe_skipped, quadrants_of
+from vtools.layers.mrf.record import (
+    describe_macroblock,
+    describe_skipped,
+    follow_left,
+    lends_vectors,
+    quadrants_of,
+)
+from vtools.layers.mrf.risk import risk_cost
 from vtools.layers.mrf.search import search_in_turn, search_together, searcher_of
-from vtools.layers.mrf.state import E1, E2, SKIPPED, weights_of
+from vtools.layers.mrf.state import BASE_ONLY, E1, E2, MOST_MIXES, USUAL, type_of, weights_of
 from vtools.layers.mrf.write import write_macroblock
 
 
@@ -19,10 +26,25 @@ def _is_worth_trying(c: Coder, mb_type: int) -> bool:
     layer = searcher_of(c).layer
     shape, weights = layer.types[mb_type], weights_of(layer, mb_type)
     if not layer.references:
-        return mb_type == SKIPPED
+        return mb_type == layer.skipped
     if shape.differences > (weights[E1] > 0) + (weights[E2] > 0):
         return False
-    return shape.partition == WHOLE or c.best.cost > c.lambda_mode * c.preset.split_bits
+    if shape.from_left:
+        return shape.mix != BASE_ONLY and lends_vectors(layer, c.around.left)
+    if shape.partition == WHOLE:
+        return True
+    if layer.mixes_sent and shape.mix != USUAL and shape.mix != layer.types[type_of(c.best.mb)].mix:
+        return False  # of so many, only the one that is best so far is split
+    return c.best.cost > c.lambda_mode * c.preset.split_bits
+
+
+@inline
+def _weigh(c: Coder, entropy: Const) -> None:
+    """The trial's risk is a handicap, which stays in its cost if it wins."""
+    risk = risk_cost(c, c.trial.mb) if searcher_of(c).risk_weight else 0.0
+    c.best.cost -= risk
+    weigh_written(c, entropy, write_macroblock)
+    c.best.cost += risk
 
 
 @inline
@@ -44,8 +66,8 @@ def _search_type(c: Coder, mb_type: int, seeds: Ptr[I32], deltas: Ptr[I32]) -> N
 @inline
 def _try_types(c: Coder, entropy: Const) -> None:
     s, at = searcher_of(c), (c.mb_x, c.mb_y)
-    deltas, seeds = stack(I32, 8), stack(I32, 3, 2, 2)  # mix, differences - 1, source
-    for index in range(6):
+    deltas, seeds = stack(I32, 8), stack(I32, MOST_MIXES, 2, 2)  # mix, differences - 1, source
+    for index in range(2 * MOST_MIXES):
         copy(seeds + 2 * index, s.alone + 2 * (c.mb_y * c.picture.mb_width + c.mb_x), 2)
     for mb_type in range(s.layer.type_count):
         if not _is_worth_trying(c, mb_type):
@@ -55,10 +77,11 @@ def _try_types(c: Coder, entropy: Const) -> None:
         if shape.differences:
             _search_type(c, mb_type, seeds.at(shape.mix, shape.differences - 1), deltas)
         describe_macroblock(s.layer, c.trial.mb, at, c.qp, mb_type, deltas)
+        follow_left(s.layer, c.trial.mb, c.around.left)
         predict_macroblock(s.layer, c.trial.mb, at, c.trial.samples)
         code_inter_luma(c, entropy)
         code_chroma(c, entropy)
-        weigh_written(c, entropy, write_macroblock)
+        _weigh(c, entropy)
 
 
 @inline
@@ -67,7 +90,7 @@ def _choose_macroblock(c: Coder, entropy: Const) -> None:
     c.best.cost = COST_MAX
     describe_skipped(layer, c.trial.mb, at, c.qp)
     predict_macroblock(layer, c.trial.mb, at, c.trial.samples)
-    weigh_written(c, entropy, write_macroblock)
+    _weigh(c, entropy)
     if c.best.cost >= c.lambda_mode * c.preset.early_skip_bits:
         _try_types(c, entropy)
 

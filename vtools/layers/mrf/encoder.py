@@ -1,5 +1,6 @@
 """The coding of a clip as a plain H.264 base layer and the enhancement layer above it."""
 
+import logging
 from dataclasses import replace
 
 from vtools.codec import EncoderConfig
@@ -11,13 +12,20 @@ from vtools.h264.encoder.plan import Plan
 from vtools.layers.mrf.header import LAYER
 from vtools.layers.mrf.picture_coder import EnhancementCoder
 
+_LOG = logging.getLogger(__name__)
+
 
 class SnrLayerEncoder(H264Encoder):
     def __init__(self, config: EncoderConfig) -> None:
         options, mode = config.options, str(config.options.snr_layer)
         if not (options.slice_bytes or options.slice_mbs):  # the paper's GOB
             options = replace(options, slice_mbs=-(-config.video.width // 16))
-        super().__init__(config._replace(options=options))
+        if options.expect_loss:
+            _LOG.info(
+                "--expect-loss applies to the quality layer; the base is taken to be protected"
+            )
+        base = replace(options, expect_loss=0.0, spare_first=False)
+        super().__init__(config._replace(options=base))
         self.header = replace(self.header, quality_layers=2, parameters={"snr_layer": mode})
         self.in_force = config.options.in_force
         self._enhancer = EnhancementCoder(mode, self._sps.mb_width, self._sps.mb_height, options)

@@ -14,7 +14,9 @@ from vtools.h264.syntax.slice_header import P_SLICE
 from vtools.jit import pointer
 from vtools.layers.mrf.choose import code_picture
 from vtools.layers.mrf.header import PictureHeader, equal_weights
+from vtools.layers.mrf.modes import load_mode
 from vtools.layers.mrf.pictures import Pictures
+from vtools.layers.mrf.risk import Risks
 from vtools.layers.mrf.search import Searcher
 from vtools.layers.mrf.state import E1, E2, E3
 from vtools.layers.mrf.survey import survey_picture
@@ -24,7 +26,7 @@ from vtools.video.frame import Frame
 _K = math.e / math.log(2)
 """Equation (3): a residual takes K bits for each squared step of its squared error."""
 _LAMBDA = 0.5
-"""Lambda at QP 12, which suits all three modes."""
+"""Lambda at QP 12, which suits all modes."""
 _MOST_MB_BYTES = 2200
 """There is no PCM to fall back on: 384 levels of 28 bits, the rest, and emulation prevention."""
 
@@ -40,6 +42,8 @@ class EnhancementCoder:
         c.best, c.trial = Candidate(), Candidate()
         groups = np.zeros(mb_width * mb_height, np.uint8)
         self._slicer = Slicer(self._coder, groups, options, _MOST_MB_BYTES)
+        self._risks = Risks(self._searcher, mb_width, mb_height) if options.expect_loss else None
+        self._loss, self._spared = options.expect_loss, options.spare_first
 
     def code(self, source: Frame, base: Picture, qp: int, idr: bool) -> CodedPicture:
         """`source` covers whole macroblocks."""
@@ -55,6 +59,9 @@ class EnhancementCoder:
         survey_picture(c, references)
         self._load_header(PictureHeader(self._mode, references, qp, self._weights(references)))
         slices = self._slicer.code(code_picture)
+        if self._risks:
+            self._risks.add_picture(0.0 if self._spared else self._loss)
+            self._spared = False
         picture.prepare_search()
         pictures.finish()
         self._references = min(references + 1, 1 if self._mode == "classic" else 2)
@@ -70,7 +77,7 @@ class EnhancementCoder:
         return quantise(ideal_weights([*variances, errors[E3]]))
 
     def _load_header(self, header: PictureHeader) -> None:
-        self._pictures.apply(header)
+        load_mode(self._pictures.layer, header)
         slicing, bits = self._coder.slicing, header.write_rest()
         slicing.nal_header = header.first_byte
         slicing.header, slicing.header_bits = pointer(bits.to_bytes()), bits.length

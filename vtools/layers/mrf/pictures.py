@@ -11,18 +11,8 @@ from vtools.h264.syntax.pps import Pps
 from vtools.h264.syntax.slice_header import SliceHeader
 from vtools.h264.syntax.sps import Sps
 from vtools.jit import pointer
-from vtools.layers.mrf.header import PictureHeader
 from vtools.layers.mrf.inheritance import inherit_vectors
-from vtools.layers.mrf.state import (
-    BASE_ONLY,
-    CLASSIC_TYPES,
-    MEAN,
-    MRF_TYPES,
-    UNIT,
-    USUAL,
-    Enhancement,
-)
-from vtools.layers.mrf.weights import STEPS
+from vtools.layers.mrf.state import Enhancement
 
 P = TypeVar("P", bound=Picture)
 
@@ -57,19 +47,6 @@ class Pictures(Generic[P]):
         layer.inherited = pointer(self._fields[0])
         inherit_vectors(layer.inherited, pointer(self._fields[1]), base.data)
         return picture
-
-    def apply(self, header: PictureHeader) -> None:
-        """Set the macroblock types and their weights."""
-        first, second = (UNIT // STEPS * weight for weight in header.weights)
-        weights, classic = self.layer.view("weights"), header.mode == "classic"
-        weights[USUAL] = first, second, UNIT - first - second
-        weights[BASE_ONLY] = 0, 0, UNIT
-        weights[MEAN] = UNIT // 2, 0, UNIT // 2
-        if classic and header.references:
-            weights[USUAL] = UNIT, 0, 0
-        types = CLASSIC_TYPES if classic else MRF_TYPES
-        self.layer.references, self.layer.type_count = header.references, len(types)
-        self.layer.view("types")[: len(types)] = list(types)
 
     def finish(self) -> None:
         """Make the current picture, whose borders are extended, the nearest reference."""

@@ -1,11 +1,26 @@
 """The weighted prediction of equation (1), and its form after a loss, equation (10)."""
 
 from vtools.h264.engine.interpolation import interpolate_chroma, interpolate_luma
-from vtools.h264.engine.macroblock import CHROMA, Z_ORDER, Macroblock, mv_of, unpack_mv
+from vtools.h264.engine.macroblock import CHROMA, Macroblock, unpack_mv
 from vtools.h264.engine.picture_data import mb_index
 from vtools.h264.engine.planes import Planes
-from vtools.jit import I16, I32, U8, Ptr, inline, load, outline, select, stack, store
-from vtools.layers.mrf.state import E3, UNIT, Enhancement, type_of, weights_of
+from vtools.jit import I16, I32, U8, Ptr, clear, inline, load, outline, select, stack, store
+from vtools.layers.mrf.bound import bound
+from vtools.layers.mrf.inheritance import add_vectors
+from vtools.layers.mrf.record import vector_of
+from vtools.layers.mrf.state import (
+    E1,
+    E2,
+    E3,
+    TIGHT,
+    UNIT,
+    Enhancement,
+    Predictor,
+    inherited_at,
+    mix_of,
+    type_of,
+    weights_of,
+)
 
 _SHIFT = 19
 _RECIPROCAL = -(-(1 << _SHIFT) // UNIT)  # exact for any weighted sum of bytes
@@ -18,12 +33,12 @@ def _nearest(position: int, fraction: int) -> int:
 
 @outline
 def _fetch(
-    target: Ptr[U8], planes: Planes, mb: Macroblock, at: tuple[int, int], source: int, whole: bool
+    target: Ptr[U8], planes: Planes, at: tuple[int, int], vectors: Ptr[I32], whole: bool
 ) -> None:
     """Fill a macroblock's matrix from a source. With `whole`, take the nearest whole samples."""
     for quadrant in range(4):
         left, top = 8 * (quadrant & 1), 4 * (quadrant & 2)
-        x, y = unpack_mv(0 if source == E3 else mv_of(mb, source, Z_ORDER[4 * quadrant]))
+        x, y = unpack_mv(vectors[quadrant])
         x, y = x + 4 * (16 * at[0] + left), y + 4 * (16 * at[1] + top)
         luma, chroma = target + 16 * top + left, target + CHROMA + (16 * top + left >> 1)
         step = 4 if whole else 1
@@ -32,12 +47,45 @@ def _fetch(
         interpolate_chroma(chroma, 16, planes, _nearest(x, step), _nearest(y, step), 4, 4)
 
 
-@inline
-def _replace_corrupted(prediction: Ptr[U8], corrupted: Ptr[U8], base: Ptr[U8]) -> None:
-    """All cases of equation (10): a sample's weight goes to E3 if E3 takes its place."""
+@outline
+def _replace_corrupted(
+    prediction: Ptr[U8], source: Predictor, at: tuple[int, int], vectors: Ptr[I32], other: Ptr[U8]
+) -> None:
+    """All cases of equation (10): a sample's weight goes to `other` if that takes its place."""
+    corrupted = stack(U8, 384)
+    _fetch(corrupted, source.corrupted, at, vectors, True)
     for i in range(0, 384, 32):
         flags = load(corrupted + i, 32) != 0
-        store(prediction + i, select(flags, load(base + i, 32), load(prediction + i, 32)))
+        store(prediction + i, select(flags, load(other + i, 32), load(prediction + i, 32)))
+
+
+@outline
+def _fall_back(
+    target: Ptr[U8], layer: Enhancement, mb: Macroblock, at: tuple[int, int], base: Ptr[U8]
+) -> None:
+    """Make what `mrf-rd` puts in place of a corrupted E1: the detail that E2 still has."""
+    source, vectors = layer.sources[E2], stack(I32, 4)
+    inherited = inherited_at(layer, at[0], at[1])
+    for quadrant in range(4):
+        if weights_of(layer, type_of(mb))[E2]:
+            vectors[quadrant] = vector_of(mb, E2, quadrant)
+        else:
+            delta = add_vectors(vector_of(mb, E1, quadrant), inherited[2 * quadrant + E1], -1)
+            vectors[quadrant] = add_vectors(inherited[2 * quadrant + E2], delta)
+    _fetch(target, source.planes, at, vectors, False)
+    if source.has_corruption:
+        _replace_corrupted(target, source, at, vectors, base)
+    bound(target, base, layer.base.mbs[mb_index(layer.base, at[0], at[1])], mb.qp, TIGHT)
+
+
+@inline
+def _add_up(target: Ptr[U8], blocks: Ptr[U8], weights: Ptr[U8]) -> None:
+    for i in range(0, 384, 16):
+        total = load(blocks + 384 * E3 + i, 16).to(I16) * weights[E3] + UNIT // 2
+        for index in range(E3):
+            if weights[index]:
+                total += load(blocks + 384 * index + i, 16).to(I16) * weights[index]
+        store(target + i, (total.to(I32) * _RECIPROCAL >> _SHIFT).to(U8))
 
 
 @outline
@@ -45,20 +93,23 @@ def predict_macroblock(
     layer: Enhancement, mb: Macroblock, at: tuple[int, int], target: Ptr[U8]
 ) -> None:
     """Write the prediction of the macroblock in column and row `at` as a 16x24 matrix."""
-    weights = weights_of(layer, type_of(mb))
-    blocks, corrupted = stack(U8, 3, 384), stack(U8, 384)
-    base_arrived = layer.base.slice_ids[mb_index(layer.base, at[0], at[1])] != 0
-    _fetch(blocks.at(E3), layer.sources[E3].planes, mb, at, E3, False)
+    mix, below = mix_of(layer, type_of(mb)), mb_index(layer.base, at[0], at[1])
+    blocks, vectors = stack(U8, 3, 384), stack(I32, 4)
+    base_arrived = layer.base.slice_ids[below] != 0
+    clear(vectors, 4)
+    _fetch(blocks.at(E3), layer.sources[E3].planes, at, vectors, False)
     for index in range(E3):
-        source = layer.sources[index]
-        if weights[index]:
-            _fetch(blocks.at(index), source.planes, mb, at, index, False)
-            if source.has_corruption and base_arrived:
-                _fetch(corrupted, source.corrupted, mb, at, index, True)
-                _replace_corrupted(blocks.at(index), corrupted, blocks.at(E3))
-    for i in range(0, 384, 16):
-        total = load(blocks.at(E3) + i, 16).to(I16) * weights[E3] + UNIT // 2
-        for index in range(E3):
-            if weights[index]:
-                total += load(blocks.at(index) + i, 16).to(I16) * weights[index]
-        store(target + i, (total.to(I32) * _RECIPROCAL >> _SHIFT).to(U8))
+        if not mix.weights[index]:
+            continue
+        source, other = layer.sources[index], blocks.at(E3)
+        for quadrant in range(4):
+            vectors[quadrant] = vector_of(mb, index, quadrant)
+        _fetch(blocks.at(index), source.planes, at, vectors, False)
+        if source.has_corruption and base_arrived:
+            if index == E1 and layer.falls_back:
+                other = blocks.at(E2)  # which is free until the next turn
+                _fall_back(other, layer, mb, at, blocks.at(E3))
+            _replace_corrupted(blocks.at(index), source, at, vectors, other)
+    _add_up(target, blocks.at(0), mix.weights)
+    if mix.tolerance and base_arrived:
+        bound(target, blocks.at(E3), layer.base.mbs[below], mb.qp, mix.tolerance)

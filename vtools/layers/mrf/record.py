@@ -4,15 +4,29 @@ from vtools.h264.engine.macroblock import (
     INTER,
     PARTITION_COUNT,
     SKIP,
+    UNAVAILABLE,
+    Z_ORDER,
     Macroblock,
+    mv_of,
+    pack_mv,
     partition_area,
     quadrant_of,
     start_macroblock,
+    unpack_mv,
 )
 from vtools.h264.engine.motion import set_mv, set_reference
 from vtools.jit import I32, Ptr, clear, inline, outline, stack
 from vtools.layers.mrf.inheritance import add_vectors
-from vtools.layers.mrf.state import E2, E3, SKIPPED, Enhancement, inherited_at, weights_of
+from vtools.layers.mrf.state import (
+    BASE_ONLY,
+    E1,
+    E2,
+    E3,
+    Enhancement,
+    inherited_at,
+    type_of,
+    weights_of,
+)
 
 
 @inline
@@ -21,6 +35,11 @@ def quadrants_of(partition: int, index: int) -> int:
     x, y, width, height = partition_area(partition, index)
     row = 3 if width == 4 else 1
     return (row | (row << 2 if height == 4 else 0)) << quadrant_of(x, y)
+
+
+@inline
+def vector_of(mb: Macroblock, source: int, quadrant: int) -> int:
+    return mv_of(mb, source, Z_ORDER[4 * quadrant])
 
 
 @inline
@@ -59,5 +78,31 @@ def describe_macroblock(
 def describe_skipped(layer: Enhancement, mb: Macroblock, at: tuple[int, int], qp: int) -> None:
     deltas = stack(I32, 2)
     clear(deltas, 2)
-    describe_macroblock(layer, mb, at, qp, SKIPPED, deltas)
+    describe_macroblock(layer, mb, at, qp, layer.skipped, deltas)
     mb.kind = SKIP
+
+
+@inline
+def lends_vectors(layer: Enhancement, left: Macroblock) -> bool:
+    return left.ref_idx[0, 0] != UNAVAILABLE and layer.types[type_of(left)].mix != BASE_ONLY
+
+
+@outline
+def follow_left(layer: Enhancement, mb: Macroblock, left: Macroblock) -> None:
+    """Where the type says so, take the vectors of the nearest 8x8 blocks of `left`, if it has any.
+
+    Motion is taken to be steady, so a missing vector is twice or half the other.
+    """
+    if not (layer.types[type_of(mb)].from_left and lends_vectors(layer, left)):
+        return
+    own, theirs = weights_of(layer, type_of(mb)), weights_of(layer, type_of(left))
+    for row in range(0, 4, 2):
+        first, second = vector_of(left, E1, row + 1), vector_of(left, E2, row + 1)
+        if not theirs[E1]:
+            x, y = unpack_mv(second)
+            first = pack_mv(x + 1 >> 1, y + 1 >> 1)
+        if not theirs[E2]:
+            second = add_vectors(first, first)
+        for source in range(E3):
+            if own[source]:
+                set_mv(mb, source, 0, row, 4, 2, second if source == E2 else first)

@@ -5,6 +5,7 @@ from vtools.h264.encoder.write.bits import se_length
 from vtools.h264.engine.macroblock import pack_mv, unpack_mv
 from vtools.h264.engine.planes import macroblock_at
 from vtools.jit import (
+    F32,
     I8,
     I16,
     I32,
@@ -41,6 +42,8 @@ class Searcher(Struct):
     error_cost: float  # of a unit of squared error, with the bits that equation (3) expects of it
     alone: Ptr[I32]  # macroblock, source: the best difference for that source by itself
     errors: Ptr[float] = array(3)  # each source's squared error by itself, over the picture
+    risk_weight: float  # if not 0, there are `risks`
+    risks: Ptr[F32]  # source, 4x4 block: see `risk`
 
     # The search for one difference.
     quadrants: int

@@ -20,6 +20,7 @@ from vtools.h264.syntax.nal import to_rbsp
 from vtools.h264.syntax.slice_header import P_SLICE
 from vtools.jit import I16, Ptr, pointer
 from vtools.layers.mrf.header import PictureHeader, read_header
+from vtools.layers.mrf.modes import load_mode
 from vtools.layers.mrf.parse import EnhancementParser, parse_slice
 from vtools.layers.mrf.pictures import Pictures
 
@@ -44,7 +45,7 @@ def parse_picture(
     usual, sound = None, 0
     if slices:  # where they disagree, the minority's headers are damaged
         [(usual, _)] = Counter(each.header for each in slices).most_common(1)
-        pictures.apply(usual)
+        load_mode(pictures.layer, usual)
     for header, first_mb, rbsp, offset, cut in slices:
         if header == usual and parser.load(rbsp, offset, cut):
             parsed = parser.attempt(partial(parse_slice, s, first_mb), offset, header.qp)

@@ -1,6 +1,6 @@
-"""An enhancement picture as kernels see it, and its macroblock types."""
+"""An enhancement picture as kernels see it."""
 
-from vtools.h264.engine.macroblock import QUARTERS, TWO_COLUMNS, TWO_ROWS, WHOLE, Macroblock
+from vtools.h264.engine.macroblock import Macroblock
 from vtools.h264.engine.picture_data import PictureData
 from vtools.h264.engine.planes import Planes
 from vtools.jit import I32, U8, Ptr, Struct, array, inline, reference
@@ -12,37 +12,25 @@ UNIT = 2 * STEPS
 WINDOW = 16
 """How far a vector may be from the inherited one, in quarter samples."""
 
-_SPLITS = TWO_COLUMNS, TWO_ROWS, QUARTERS
+MOST_MIXES, MOST_TYPES = 15, 120
+USUAL, BASE_ONLY = range(2)
+"""The mixes that every mode begins with. A skipped macroblock has the usual one."""
+UNBOUNDED, LOOSE, TIGHT = range(3)
+"""How near to E3 a prediction is held: see `bound`."""
+INHERITED = 1
+"""The motion, in `mrf-rd`, and the type, in the other modes, that has no difference."""
 
-# A mix is a row of Enhancement.weights. The usual one is the picture's own.
-USUAL, BASE_ONLY, MEAN = range(3)
+
+class Mix(Struct):
+    weights: Ptr[U8] = array(3)  # by source
+    tolerance: U8
 
 
 class MacroblockType(Struct):
     mix: U8
     partition: U8
     differences: U8  # in each partition: none, one for both vectors, or one for each
-
-
-# The commonest come first, as their codes are shortest. A skipped macroblock has the type SKIPPED.
-SKIPPED = 1
-MRF_TYPES = (
-    (USUAL, WHOLE, 1),
-    (USUAL, WHOLE, 0),
-    (USUAL, WHOLE, 2),
-    (BASE_ONLY, WHOLE, 0),
-    *((USUAL, split, differences) for differences in (1, 2) for split in _SPLITS),
-)
-CLASSIC_TYPES = (
-    (USUAL, WHOLE, 1),
-    (USUAL, WHOLE, 0),
-    (USUAL, TWO_COLUMNS, 1),
-    (BASE_ONLY, WHOLE, 0),
-    (USUAL, TWO_ROWS, 1),
-    (USUAL, QUARTERS, 1),
-    (MEAN, WHOLE, 0),
-    *((MEAN, partition, 1) for partition in (WHOLE, *_SPLITS)),
-)
+    from_left: bool  # whether the macroblock to the left lends its vectors, and not the base
 
 
 class Predictor(Struct):
@@ -57,10 +45,13 @@ class Enhancement(Struct):
     base: PictureData = reference()
     sources: Ptr[Predictor] = array(3)
     inherited: Ptr[I32]  # macroblock, quadrant: the base layer's vectors to E1 and to E2
-    weights: Ptr[U8] = array(3, 3)  # mix, source
-    references: int  # without any, every macroblock has the type SKIPPED, which is not sent
+    references: int  # without any, every macroblock has the type `skipped`, which is not sent
+    falls_back: bool  # whether E2 stands in for a corrupted E1
+    mixes: Ptr[Mix] = array(MOST_MIXES)
+    mixes_sent: int  # if not 0, a type is motion * mixes_sent + mix, and the two are sent apart
+    types: Ptr[MacroblockType] = array(MOST_TYPES)
     type_count: int
-    types: Ptr[MacroblockType] = array(len(CLASSIC_TYPES))
+    skipped: int  # the type of a skipped macroblock
 
 
 @inline
@@ -70,8 +61,13 @@ def type_of(mb: Macroblock) -> int:
 
 
 @inline
+def mix_of(layer: Enhancement, mb_type: int) -> Mix:
+    return layer.mixes[layer.types[mb_type].mix]
+
+
+@inline
 def weights_of(layer: Enhancement, mb_type: int) -> Ptr[U8]:
-    return layer.weights.at(layer.types[mb_type].mix)
+    return mix_of(layer, mb_type).weights
 
 
 @inline

@@ -11,10 +11,26 @@ from vtools.h264.engine.macroblock import (
     quadrant_of,
     unpack_mv,
 )
-from vtools.jit import Const, outline
+from vtools.jit import Const, inline, outline
 from vtools.layers.mrf.inheritance import add_vectors
 from vtools.layers.mrf.search import searcher_of
-from vtools.layers.mrf.state import E1, E2, inherited_at, type_of, weights_of
+from vtools.layers.mrf.state import (
+    BASE_ONLY,
+    E1,
+    E2,
+    Enhancement,
+    inherited_at,
+    type_of,
+    weights_of,
+)
+
+
+@inline
+def _write_type(c: Coder, layer: Enhancement, mb_type: int) -> None:
+    count, mix = layer.mixes_sent, layer.types[mb_type].mix
+    put_ue(c.writer, mix if count else mb_type)
+    if count and mix != BASE_ONLY:
+        put_ue(c.writer, mb_type // count)
 
 
 @outline
@@ -24,7 +40,7 @@ def write_macroblock(c: Coder, candidate: Candidate, entropy: Const) -> None:
     if mb.kind == SKIP:
         return
     if layer.references:
-        put_ue(c.writer, type_of(mb))
+        _write_type(c, layer, type_of(mb))
     inherited = inherited_at(layer, c.mb_x, c.mb_y)
     first = E1 if weights_of(layer, type_of(mb))[E1] else E2  # the record has no other vector
     for index in range(PARTITION_COUNT[mb.partition]):
