@@ -171,8 +171,6 @@ def test_what_cannot_be_read_is_named(caplog):
     packets = in_ip(rtp_packets(sent()))
     interleaved = [packet[:40] + b"\x79" + packet[41:] for packet in packets]
     for data, why in [
-        (pcap(packets)[:-3], "cut short"),
-        (pcapng(packets)[:-3], "cut short"),
         (pcap(packets)[:24] + bytes([255] * 99), "damaged"),
         (pcap(packets)[:20] + b"\x69\0\0\0" + pcap(packets)[24:], "link type 105"),
         (pcap(interleaved), "interleaved"),

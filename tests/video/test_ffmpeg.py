@@ -165,7 +165,7 @@ def test_a_conversion_is_named_and_keeps_an_odd_size(tmp_path, caplog, pixels):
     ffmpeg("-i", "-", "-pix_fmt", pixels, "-c:v", "ffv1", tmp_path / "a.mkv", input=clip)
     with caplog.at_level("INFO"):
         assert [frame.y.shape for frame in read_video(tmp_path / "a.mkv")] == [(37, 51)] * 2
-    assert f"is {pixels}, and is converted" in caplog.text
+    assert "is converted to 8-bit 4:2:0" in caplog.text
 
 
 def test_a_gif_gives_each_frame_once_whatever_its_delays(tmp_path):

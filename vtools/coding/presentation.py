@@ -20,6 +20,9 @@ class Presenter:
         self._flipped = header.parameters.get("flipped")
         if (rotation := header.parameters.get("rotation", 0)) not in (0, 90, 180, 270):
             raise DataError("the rotation in the stream's header is damaged; make the stream again")
+        self._crop = crop = header.parameters.get("crop")
+        if crop is not None and not _is_rectangle(crop):
+            raise DataError("the cropping in the stream's header is damaged; make the stream again")
         self._turns = int(rotation) // 90
         self._format, self._show_loss, self._scaled = format, show_loss, False
 
@@ -27,6 +30,8 @@ class Presenter:
         samples = picture.samples
         if self._show_loss and picture.concealed is not None:
             samples = _tinted(samples, picture.concealed)
+        if self._crop:
+            samples = _cropped(samples, *self._crop)
         if self._flipped or self._turns:
             planes = (plane[::-1] if self._flipped else plane for plane in samples)
             samples = Frame(*(np.ascontiguousarray(np.rot90(p, self._turns)) for p in planes))
@@ -42,6 +47,20 @@ class Presenter:
             logging.getLogger(__name__).info(message, frame, *y.shape[::-1], width, height)
             self._scaled = True
         return Frame(*(_resize(p, *shape) for p, shape in zip(samples, shapes, strict=True)))
+
+
+def _is_rectangle(crop: object) -> bool:
+    numbers = crop if isinstance(crop, list) and len(crop) == 4 else [None]
+    return all(type(n) is int and n >= 0 and n % 2 == 0 for n in numbers) and all(numbers[2:])
+
+
+def _cropped(samples: Frame, left: int, top: int, width: int, height: int) -> Frame:
+    """A picture that has changed its size, so that the rectangle no longer fits, stays whole."""
+    if top + height > samples.y.shape[0] or left + width > samples.y.shape[1]:
+        return samples
+    chroma = np.s_[top // 2 : (top + height) // 2, left // 2 : (left + width) // 2]
+    luma = samples.y[top : top + height, left : left + width]
+    return Frame(*map(np.ascontiguousarray, (luma, samples.u[chroma], samples.v[chroma])))
 
 
 def _tinted(samples: Frame, concealed: Mask) -> Frame:

@@ -6,7 +6,7 @@ from typing import BinaryIO
 
 from vtools.container.layout import MAX_BODY_SIZE
 from vtools.container.records import Record
-from vtools.files import read_available
+from vtools.files import peek, read_available
 from vtools.foreign.carrier import CutUnit
 from vtools.foreign.pictures.packetise import packetise
 from vtools.h264.syntax.nal import START_CODE
@@ -16,8 +16,11 @@ _LOG = logging.getLogger(__name__)
 _LARGEST_UNIT = MAX_BODY_SIZE // 2
 
 
-def read_annexb(file: BinaryIO) -> Iterator[Record]:
+def read_annexb(file: BinaryIO, name: str = "the input") -> Iterator[Record]:
     """The records of a byte stream, read in one pass."""
+    head, file = peek(file, len(START_CODE))
+    if head.strip(b"\0") not in (b"", b"\1"):
+        _LOG.info("%s does not begin with a start code, so what precedes one is skipped", name)
     return packetise(split_nal_units(file))
 
 

@@ -13,9 +13,11 @@ from vtools.files import Location, input_name, open_input, peek
 from vtools.video import signatures
 
 _SNIFF_SIZE = 64  # less than any .vts header, so that recognising one never waits for more
+_SEARCH_SIZES = (1 << 11, 1 << 16, 1 << 21, 1 << 25)
+_TS_PROOF = 1100  # bytes after an SPS, by when a transport stream around it has shown
 
 # Leading zeros, a start code, and a NAL header of a type from 1 to 23 (B.1.1, 7.3.1).
-_ANNEX_B = re.compile(rb"\0{2,}(\x01[\x01-\x17\x21-\x37\x41-\x57\x61-\x77]|\0{60}\Z)")
+_ANNEX_B = re.compile(rb"\0{2,}\x01[\x01-\x17\x21-\x37\x41-\x57\x61-\x77]")
 # A length, then a time of -1 and RTP's version, or any time and the SSRC that JM uses.
 _RTP_DUMP = re.compile(rb"(?s)...[\0-\x07](\xff{4}[\x80-\xbf]|....[\x80-\xbf].{7}\x12\x34\x56\x78)")
 
@@ -26,9 +28,9 @@ def read_stream(
 ) -> Iterator[Record]:
     """The records of a stream, from a path, an open file or `-`.
 
-    It may be .vts, or H.264 as Annex B, in a movie file, in an RTP dump or in a capture. Of a
-    capture, `flow` picks a flow by its number, UDP port or "0x" and SSRC, and `sdp` is a file that
-    has its parameter sets.
+    It may be .vts, or H.264 as Annex B, in a transport stream, a movie file, an RTP dump or a
+    capture. Of a capture, `flow` picks a flow by its number, UDP port or "0x" and SSRC, and `sdp`
+    is a file that has its parameter sets.
 
     The first record is a Header and the last an End. Raises DataError where the input is of another
     kind, damaged or cut short.
@@ -51,23 +53,33 @@ def read_stream(
 def _read(file: BinaryIO, head: bytes, name: str) -> Iterator[Record]:
     if MAGIC.startswith(head[: len(MAGIC)]):
         return read_vts(file, name)
-    if not (signatures.MP4.match(head) or signatures.OTHER_MOVIE.match(head)):
-        if _RTP_DUMP.match(head):
-            from vtools.foreign.rtp.jm_dump import read_rtp_dump
+    if head.startswith(b"YUV4MPEG2"):
+        raise DataError(f"{name} is uncompressed video; pass it through vt-encode first")
+    if signatures.is_movie(head):
+        from vtools.foreign.movie.read import read_movie
 
-            return read_rtp_dump(file, name)
-        if _ANNEX_B.match(head):
-            from vtools.foreign.annexb import read_annexb
+        return read_movie(file, head, name)
+    if _RTP_DUMP.match(head):
+        from vtools.foreign.rtp.jm_dump import read_rtp_dump
 
-            return read_annexb(file)
-        if head.startswith(b"YUV4MPEG2"):
-            raise DataError(f"{name} is uncompressed video; pass it through vt-encode first")
-        head, file = peek(file, signatures.TRANSPORT_STREAM_SNIFF_SIZE)
-        if not signatures.TRANSPORT_STREAM.match(head):
-            raise DataError(f"{name} is neither .vts nor H.264; make a stream of it with vt-encode")
-        from vtools.foreign.ts.read import read_transport_stream
+        return read_rtp_dump(file, name)
+    return _read_bytes(file, name)
 
-        return read_transport_stream(file, name)
-    from vtools.foreign.movie.read import read_movie
 
-    return read_movie(file, head, name)
+def _read_bytes(file: BinaryIO, name: str) -> Iterator[Record]:
+    """A transport stream or Annex B, either of which may start anywhere, or after junk."""
+    from vtools.foreign.annexb import read_annexb
+    from vtools.foreign.ts.packets import find_sync
+    from vtools.h264.syntax.sps import find_sps
+
+    for size in _SEARCH_SIZES:
+        head, file = peek(file, size)
+        if signatures.TRANSPORT_STREAM.match(head) or find_sync(head) is not None:
+            from vtools.foreign.ts.read import read_transport_stream
+
+            return read_transport_stream(file, name)
+        if _ANNEX_B.match(head) or find_sps(head[:-_TS_PROOF] if len(head) == size else head):
+            return read_annexb(file, name)
+        if len(head) < size:
+            break
+    raise DataError(f"{name} is neither .vts nor H.264; make a stream of it with vt-encode")

@@ -19,8 +19,8 @@ def h264_pictures(
     """
     if header.codec != "h264":
         raise OptionError(f"{format} carries H.264 and this stream is {header.codec}; write .vts")
-    if header.parameters.keys() & {"flipped", "rotation", "hidden"}:
-        _LOG.warning(f"the {format} output lacks the movie's rotation and edit list; .vts has them")
+    if header.parameters.keys() & {"crop", "flipped", "rotation", "hidden"}:
+        _LOG.warning(f"the {format} output cannot crop, turn or hide pictures, as .vts does")
     picture: list[Unit] = []
     ahead: list[Unit] = []
     frame, left_out, announced = 0, False, 0

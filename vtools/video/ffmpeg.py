@@ -18,7 +18,7 @@ from vtools.errors import DataError, EndedEarly
 from vtools.files import is_whole_file, on_disk, read_available
 from vtools.threads import thread_count
 from vtools.video import ffmpeg_log, signatures, y4m
-from vtools.video.ffmpeg_log import Log, Track
+from vtools.video.ffmpeg_log import Log
 from vtools.video.frame import Frame, Video
 
 if TYPE_CHECKING:
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 Chunks = Iterator[bytes | memoryview]
 
+FIRST_VIDEO = ("-map", "0:V:0")
 EXACT_SCALING = ("-sws_flags", "bicubic+accurate_rnd+bitexact")
 
 # ffmpeg reports these and still exits with 0.
@@ -48,7 +49,7 @@ def command(arguments: Sequence[str]) -> list[str]:
     """A command line that reads the first video track of standard input."""
     # With several threads in its decoder, what ffmpeg makes of a damaged file depends on how many.
     threads = ("-filter_threads", str(thread_count()), "-threads", "1")
-    source = ("-protocol_whitelist", "fd", "-i", "fd:", "-map", "0:V:0")
+    source = ("-protocol_whitelist", "fd", "-i", "fd:", *FIRST_VIDEO)
     return [program(), "-nostdin", *ffmpeg_log.OPTIONS, *threads, *source, *arguments]
 
 
@@ -83,8 +84,8 @@ def start(
 
 def decode(
     source: BinaryIO | Chunks, name: str, stack: ExitStack, filters: Sequence[str] = ()
-) -> tuple[Video, Track | None]:
-    """The first video track of `source`, each of its frames exactly once, and what it was."""
+) -> Video:
+    """The first video track of `source`, each of its frames exactly once."""
     # With both formats on offer, a full-range source stays full-range.
     chain = ",".join([*filters, "format=yuv420p|yuvj420p"])
     arguments = ("-fps_mode", "passthrough", "-vf", chain, *EXACT_SCALING, "-f", "yuv4mpegpipe")
@@ -97,7 +98,7 @@ def decode(
         if reason := next(log.errors(), None):
             logging.getLogger(__name__).warning("ffmpeg read past damage in %s (%s)", name, reason)
 
-    return Video(header.format, frames()), log.track()
+    return Video(header.format, frames())
 
 
 class _Output(io.RawIOBase):
@@ -159,9 +160,21 @@ class _Output(io.RawIOBase):
         if any(map(_CUT_SHORT.search, self._log.errors())):
             raise EndedEarly(self._name, "is cut short")
         if status:
-            known = self._log.track() or "moov" in reason
-            remedy = "give a whole video file" + ("" if known else ", or --size if it is raw YUV")
+            _check_version()
+            unknown = "Invalid data" in reason or "probe" in reason
+            remedy = "give a whole video file" + ", or --size if it is raw YUV" * unknown
             raise DataError(f"ffmpeg cannot read {self._name} ({reason}); {remedy}")
+
+
+def _check_version() -> None:
+    """Before version 6, ffmpeg lacks the protocol by which it is given its input."""
+    listing = subprocess.run(
+        [program(), "-hide_banner", "-protocols"], stdin=subprocess.DEVNULL, capture_output=True
+    )
+    if b"fd" not in listing.stdout.split():
+        raise DataError(
+            f"{program()} is too old; set IMAGEIO_FFMPEG_EXE to ffmpeg 6 or later, or unset it"
+        )
 
 
 def _send(pipe: IO[bytes], data: memoryview) -> None:

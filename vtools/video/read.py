@@ -24,7 +24,7 @@ from vtools.video.frame import Frame, Video
 log = logging.getLogger(__name__)
 
 _SNIFF_SIZE = 16
-_NATIVE_PIXELS = ("yuv420p", "yuvj420p", "nv12")
+_ANNEX_B_SNIFF_SIZE = 1 << 18
 
 
 @checked
@@ -119,26 +119,41 @@ def _open_y4m(file: BinaryIO, name: str, stack: ExitStack) -> Video:
 
     log.info("%s is C%s, and is converted to 8-bit 4:2:0", name, header.colour)
     # The frames pass through our reader because ffmpeg's drops a partial one in silence.
-    video, _ = ffmpeg.decode(y4m.relay(file, header, name), name, stack)
+    video = ffmpeg.decode(y4m.relay(file, header, name), name, stack)
     return replace(video, frame_count=count)
 
 
 def _open_other(file: BinaryIO, head: bytes, name: str, stack: ExitStack) -> Video:
     from vtools.video import ffmpeg
+    from vtools.video.probe import probe
 
-    video, track = ffmpeg.decode(ffmpeg.as_input(file, head, stack), name, stack)
-    if track and track.pixels not in _NATIVE_PIXELS:
-        log.info("%s is %s, and is converted to 8-bit 4:2:0", name, track.pixels)
-    if track and track.varying and track.fps:
+    rate = None
+    if head.startswith((b"\0\0\1", b"\0\0\0\1")) and not signatures.is_movie(head):
+        start, file = peek(file, _ANNEX_B_SNIFF_SIZE)
+        rate = _annex_b_rate(start)
+    track, source = probe(ffmpeg.as_input(file, head, stack))
+    video = ffmpeg.decode(source, name, stack)
+    if track and not track.native:
+        log.info("%s is converted to 8-bit 4:2:0", name)
+    if track and track.varying and not rate:
         log.info("the frame rate of %s varies; each frame is kept, at the mean rate", name)
-        video.format = replace(video.format, fps=track.fps)
+        rate = track.fps
+    video.format = replace(video.format, fps=rate or video.format.fps)
     return video
+
+
+def _annex_b_rate(start: bytes) -> Fraction | None:
+    """The rate that vt-decode gives the same stream. ffmpeg takes any tick for one."""
+    from vtools.h264.syntax.sps import find_sps
+
+    sps = find_sps(start)
+    return sps.video_format.fps if sps else None
 
 
 def _open_images(paths: list[str], name: str, fps: Fraction | None, stack: ExitStack) -> Video:
     from vtools.video import ffmpeg
 
-    video, _ = ffmpeg.decode(images.as_netpbm(paths), name, stack)
+    video = ffmpeg.decode(images.as_netpbm(paths), name, stack)
     rate = "" if fps else f" at {VideoFormat.fps} frames/s; --fps sets another rate"
     log.info("%s is %s, converted to 8-bit 4:2:0%s", name, plural(len(paths), "image"), rate)
     return Video(replace(video.format, fps=VideoFormat.fps), video.frames, len(paths))

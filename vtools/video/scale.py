@@ -20,6 +20,6 @@ def scaled(video: Video, size: tuple[int, int], stack: ExitStack) -> Video:
     if stretch != 1:
         aspect = ((aspect or 1) * stretch).limit_denominator(_MAX_ASPECT_DENOMINATOR)
     source = y4m.serialise(video, old)
-    resized, _ = ffmpeg.decode(source, "the scaler's input", stack, [f"scale={width}:{height}"])
+    resized = ffmpeg.decode(source, "the scaler's input", stack, [f"scale={width}:{height}"])
     format = replace(old, width=width, height=height, aspect=aspect)
     return Video(format, resized.frames, video.frame_count)

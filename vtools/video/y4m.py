@@ -59,7 +59,7 @@ def read_header(file: BinaryIO, name: str) -> Y4mHeader:
             aspect=_parse_ratio(tags.get("A", "0:0")),
             full_range="XCOLORRANGE=FULL" in words,
         )
-        colour = tags.get("C", "420")
+        colour = tags.get("C") or _older_colour(words)
         frame_bytes = _frame_bytes(format, colour)
     except (KeyError, ValueError):
         raise DataError(
@@ -72,6 +72,12 @@ def read_header(file: BinaryIO, name: str) -> Y4mHeader:
             f"use video whose sides are from 1 to {MAX_SIDE}"
         )
     return Y4mHeader(format, colour, frame_bytes)
+
+
+def _older_colour(words: list[str]) -> str:
+    """Before there was a C tag, mjpegtools and MPlayer said the same as XYSCSS=444."""
+    tags = (word.removeprefix("XYSCSS=") for word in words if word.startswith("XYSCSS="))
+    return next(tags, "420").lower()
 
 
 def _parse_ratio(text: str) -> Fraction | None:

@@ -1,153 +1,140 @@
-"""Finds the RTP flows of a capture that hold H.264, and picks one."""
+"""A flow is one video as its receiver sees it, whatever senders it takes. The user picks one."""
 
 import logging
 import re
-from collections import Counter
-from collections.abc import Iterable
-from contextlib import suppress
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import NamedTuple
 
-from vtools.errors import DataError, OptionError
-from vtools.foreign.capture.udp import Datagram, Datagrams, Endpoint
-from vtools.foreign.pictures.rhythm import usual_step
-from vtools.foreign.rtp.header import CLOCK_RATE, TIMESTAMP_BITS, RtpPacket, parse_rtp, unwrap
-from vtools.foreign.rtp.payloads import INTERLEAVED, unit_types
-from vtools.foreign.rtp.sdp import Described, parse_sdp
-from vtools.h264.syntax.nal import ALL_SLICE_TYPES
-from vtools.units import parse_fps, plural
+from vtools.errors import OptionError
+from vtools.foreign.capture.network import Datagram, Endpoint
+from vtools.foreign.capture.senders import Sender, identify
+from vtools.foreign.pictures.rhythm import rate_of, usual_step
+from vtools.foreign.rtp.header import CLOCK_RATE, RtpPacket
+from vtools.foreign.rtp.redundancy import RedReader, retransmitted
+from vtools.foreign.rtp.sdp import Described
+from vtools.units import plural
 
 _LOG = logging.getLogger(__name__)
 
-_PAYLOAD_TYPES = frozenset((*range(35, 64), *range(96, 128)))  # neither static nor RTCP's
-_OTHER_UNITS = frozenset(range(6, 16))
-_MOST_FLOWS = 4096  # of which many are other traffic that happens to look like RTP
-_MOST_DESCRIPTIONS = 64
 _MOST_LISTED = 8
-_TIMES_KEPT = 256
+_MOST_OVERLAP = 16  # datagrams, between a sender and the one that takes over from it
 
 
-class RtpSource(NamedTuple):
-    """A sender whose packets share one run of sequence numbers."""
-
-    sender: Endpoint
-    receiver: Endpoint
-    ssrc: int
-
-
-def as_rtp(datagram: Datagram | None) -> tuple[RtpSource, RtpPacket] | None:
-    packet = datagram and parse_rtp(datagram.payload)
-    if not (datagram and packet and packet.payload_type in _PAYLOAD_TYPES):
-        return None
-    return RtpSource(datagram.source, datagram.destination, packet.ssrc), packet
+class Description(NamedTuple):
+    stream: Described
+    ends: tuple[Endpoint, Endpoint] | None = None
+    """Between which it was signalled, if it was captured."""
 
 
 @dataclass
 class Flow:
-    """The packets of one source and payload type."""
-
-    source: RtpSource
-    payload_type: int
-    size: int = 0
-    kinds: Counter[str] = field(default_factory=Counter)
-    timestamps: set[int] = field(default_factory=set)
-
-    def add(self, packet: RtpPacket) -> None:
-        self.size += len(packet.payload)
-        self.kinds[_kind(set(unit_types(packet.payload)))] += 1
-        if len(self.timestamps) < _TIMES_KEPT:
-            near = next(iter(self.timestamps), packet.timestamp)
-            self.timestamps.add(unwrap(packet.timestamp, near, TIMESTAMP_BITS))
+    senders: list[Sender]
+    """Each takes over from the one before."""
+    repairers: list[Sender]
 
     @property
-    def is_h264(self) -> bool:
-        """Random bytes, as of audio or encryption, make a valid payload once in three times."""
-        kinds, total = self.kinds, self.kinds.total()
-        return kinds["slices"] >= total / 8 and kinds["slices"] + kinds["other"] >= 0.8 * total
+    def size(self) -> int:
+        return sum(sender.size for sender in self.senders)
 
     @property
     def fps(self) -> Fraction | None:
-        """The rate of the timestamps, taken as a usual one if their jitter allows."""
-        if (step := usual_step(self.timestamps)) is None or not 90 <= step <= 100 * CLOCK_RATE:
-            return None
-        rate = parse_fps(f"{CLOCK_RATE / step:.3f}")
-        is_whole = rate.denominator != 1001 and abs(round(rate) - rate) < rate / 100
-        return Fraction(round(rate)) if is_whole else rate
+        step = usual_step(self.senders[0].timestamps)
+        return rate_of(step and step / CLOCK_RATE)
+
+    def goes_on_with(self, sender: Sender) -> bool:
+        """Whether a sender is this one under a new SSRC, payload type or port of its own."""
+        last = self.senders[-1]
+        overlap = min(last.packets // 8, sender.packets // 8, _MOST_OVERLAP)
+        return sender.is_transport_stream == last.is_transport_stream and (
+            sender.key[:3] == last.key[:3]
+            or (
+                (sender.key.source.address, sender.key.destination)
+                == (last.key.source.address, last.key.destination)
+                and (sender.key.ssrc is None) == (last.key.ssrc is None)
+                and sender.first > last.last - overlap
+            )
+        )
+
+    def fit(self, description: Description) -> tuple[bool, ...]:
+        """How well a description fits, for comparing. The first item is the payload type."""
+        stream, ends = description
+        first = self.senders[0]
+        source, destination, _, payload_type = first.key
+        return (
+            stream.payload_type in (payload_type, first.inner_type),
+            destination.port in stream.ports,
+            ends is not None and set(ends) == {source, destination},
+            ends is not None and ends[0].address == source.address,
+        )
+
+    def packets(self, datagrams: Iterable[Datagram]) -> Iterator[RtpPacket]:
+        """Out of their wrappers. Other payload types, such as FEC, only take up their numbers."""
+        senders = {sender.key: sender.inner_type for sender in self.senders}
+        sources = {key[:3] for key in senders}
+        originals = {each.key: each.original for each in self.repairers}
+        red = RedReader()
+        for datagram in datagrams:
+            key, packet = identify(datagram)
+            if packet and (original := originals.get(key)) and len(packet.payload) > 2:
+                key, packet = original, retransmitted(packet)._replace(ssrc=original.ssrc or 0)
+            if packet is None or key[:3] not in sources:
+                continue
+            if key not in senders:
+                yield packet._replace(payload=b"")
+            elif (inner_type := senders[key]) is None:
+                yield packet
+            else:
+                for inner in red.unwrap(packet):
+                    yield inner if inner.payload_type == inner_type else inner._replace(payload=b"")
 
     def __str__(self) -> str:
-        sender, receiver, ssrc = self.source
-        return f"{sender} to {receiver}, SSRC {ssrc:#010x}, {plural(self.kinds.total(), 'packet')}"
+        source, destination, ssrc, _ = self.senders[0].key
+        parts = [f"{source} to {destination}"] * bool(destination.port)
+        parts += ["MPEG-TS"] * self.senders[0].is_transport_stream
+        parts += [] if ssrc is None else [f"SSRC {ssrc:#010x}"]
+        return ", ".join([*parts, plural(sum(each.packets for each in self.senders), "packet")])
 
 
-def _kind(types: set[int]) -> str:
-    if types and types <= _OTHER_UNITS | ALL_SLICE_TYPES:
-        return "slices" if types & ALL_SLICE_TYPES else "other"
-    return "interleaved" if types & INTERLEAVED else "invalid"
+def gather_flows(senders: Iterable[Sender]) -> list[Flow]:
+    """`senders` come in the order of their first packets."""
+    flows: list[Flow] = []
+    repairers = []
+    for sender in senders:
+        if sender.original:
+            repairers.append(sender)
+        elif sender.is_video:
+            if flow := next((each for each in flows if each.goes_on_with(sender)), None):
+                flow.senders.append(sender)
+            else:
+                flows.append(Flow([sender], repairers))
+    return flows
 
 
-def survey(frames: Iterable[tuple[int, bytes]], name: str) -> tuple[list[Flow], list[Described]]:
-    """The H.264 flows in the order of their first packets, and any SDP that was captured."""
-    datagrams = Datagrams()
-    flows: dict[tuple[RtpSource, int], Flow] = {}
-    described: list[Described] = []
-    for link_type, frame in frames:
-        if found := as_rtp(datagrams.parse(link_type, frame)):
-            source, packet = found
-            key = source, packet.payload_type
-            if packet.payload:
-                (flows.get(key) or flows.setdefault(key, Flow(*key))).add(packet)
-            if len(flows) > _MOST_FLOWS:
-                kept = set(sorted(flows, key=lambda key: flows[key].size)[_MOST_FLOWS // 2 :])
-                flows = {key: flow for key, flow in flows.items() if key in kept}
-        elif b"sprop-parameter-sets" in frame and len(described) < _MOST_DESCRIPTIONS:
-            with suppress(ValueError):  # in RTSP, SIP or SAP
-                described += parse_sdp(frame.decode("latin-1"))
-    if datagrams.truncated:
-        _LOG.warning(
-            "%s has only the start of %s, which count as lost; capture with -s 0",
-            *(name, plural(datagrams.truncated, "packet")),
-        )
-    if video := [flow for flow in flows.values() if flow.is_h264]:
-        return video, described
-    raise DataError(f"{name} {_why_none(flows.values(), datagrams)}")
-
-
-def _why_none(flows: Iterable[Flow], datagrams: Datagrams) -> str:
-    if any(flow.kinds["interleaved"] > max(flow.kinds["invalid"], 1) for flow in flows):
-        return "holds H.264 in RTP's interleaved mode; send it with packetization-mode 0 or 1"
-    if (link_type := datagrams.unknown_link_type) is not None:
-        return f"has the link type {link_type}; capture on an Ethernet, loopback or `any` interface"
-    return "holds no H.264 over RTP; capture it over UDP, unencrypted and not in MPEG-TS"
-
-
-def choose(flows: list[Flow], wanted: str | None, described: list[Described], name: str) -> Flow:
+def choose(flows: list[Flow], wanted: str | None, given: list[Description], name: str) -> Flow:
     """The largest of the flows that `wanted` means, or else that the user's SDP fits best."""
     listing = ", ".join(f"{n} ({flow})" for n, flow in enumerate(flows[:_MOST_LISTED], 1))
     if wanted is None:
-        best = max(fit(flow, described) for flow in flows)
-        candidates = [flow for flow in flows if fit(flow, described) == best]
+        fits = [max(map(flow.fit, given), default=()) for flow in flows]
+        candidates = [flow for flow, fit in zip(flows, fits, strict=True) if fit == max(fits)]
     elif not (candidates := _meant(flows, wanted)):
         raise OptionError(f"{name} has no H.264 flow {wanted}; give --flow one of {listing}")
     chosen = max(candidates, key=lambda flow: flow.size)
     if len(candidates) > 1:
+        number = next(n for n, flow in enumerate(flows, 1) if chosen.senders[0] in flow.senders)
         message = "%s has %d H.264 flows, and number %d is read; --flow picks one of %s"
-        _LOG.warning(message, name, len(flows), flows.index(chosen) + 1, listing)
+        _LOG.warning(message, name, len(flows), number, listing)
     return chosen
-
-
-def fit(flow: Flow, described: Iterable[Described]) -> int:
-    """2 if a description has the flow's payload type and port, 1 if only its type, else 0."""
-    port = flow.source.receiver.port
-    fits = (1 + (each.port == port) for each in described if each.payload_type == flow.payload_type)
-    return max(fits, default=0)
 
 
 def _meant(flows: list[Flow], wanted: str) -> list[Flow]:
     if re.fullmatch(r"(?i)0x[\da-f]{1,8}", wanted):
-        return [flow for flow in flows if flow.source.ssrc == int(wanted, 16)]
+        ssrc = int(wanted, 16)
+        parts = ((flow, [each for each in flow.senders if each.key.ssrc == ssrc]) for flow in flows)
+        return [replace(flow, senders=senders) for flow, senders in parts if senders]
     if not re.fullmatch(r"\d{1,5}", wanted):
         return []
     if 1 <= (number := int(wanted)) <= len(flows):
         return [flows[number - 1]]
-    return [flow for flow in flows if flow.source.receiver.port == number]
+    return [flow for flow in flows if flow.senders[0].key.destination.port == number]

@@ -1,41 +1,50 @@
 """The link-layer frames of a capture file.
 
-dpkt parses the headers. Its readers are not used, since they take any length on trust, pass over a
-cut at the end, and give all interfaces of a pcapng file the link type of the first.
+dpkt's readers are not used, since they take any length on trust, pass over a cut at the end, give
+all interfaces of a pcapng file the link type of the first, and refuse a comment that is not UTF-8.
 """
 
+import struct
 from collections.abc import Iterator
-from typing import BinaryIO, Literal
+from typing import BinaryIO
 
 from dpkt import Error, pcap, pcapng
 
 from vtools.errors import DataError
 
+BARE_RTP = -1
+"""The link type of an rtpdump file, which holds nothing below RTP."""
+
 _LARGEST_RECORD = 1 << 24
 _SECTION = b"\n\r\r\n"
 _SMALLEST_BLOCK = 12
-_BLOCKS = {  # for each byte order
-    pcapng.PCAPNG_BT_IDB: (pcapng.InterfaceDescriptionBlock, pcapng.InterfaceDescriptionBlockLE),
-    pcapng.PCAPNG_BT_EPB: (pcapng.EnhancedPacketBlock, pcapng.EnhancedPacketBlockLE),
-    pcapng.PCAPNG_BT_PB: (pcapng.PacketBlock, pcapng.PacketBlockLE),
-}
+# The interface and the captured length, from the start of the block up to its frame.
+_PACKET_BLOCKS = {pcapng.PCAPNG_BT_EPB: "8xI8xI4x", pcapng.PCAPNG_BT_PB: "8xH10xI4x"}
+_RTPDUMP_HEADER_SIZE = 16
+_RTPDUMP_RECORD = struct.Struct("!HH4x")
 
 
-def read_frames(file: BinaryIO, name: str) -> Iterator[tuple[int, bytes]]:
-    """Each frame with its link type, from the start of a file that can seek."""
-    file.seek(0)
-    read = _pcapng if file.read(len(_SECTION)) == _SECTION else _pcap
-    file.seek(0)
-    try:
-        yield from read(file)
-    except EOFError:
-        raise DataError(
-            f"{name} is cut short; to use its whole packets, copy it with Wireshark's editcap"
-        ) from None
-    except (Error, ValueError, LookupError):
-        raise DataError(
-            f"{name} is damaged near byte {file.tell():,}; capture it again or repair it"
-        ) from None
+class Frames:
+    """Each frame with its link type, as often as wanted, from a file that can seek."""
+
+    def __init__(self, file: BinaryIO, name: str) -> None:
+        self.cut_short = False
+        """Whether the file has been found to end within a record."""
+        self._file, self._name = file, name
+
+    def __iter__(self) -> Iterator[tuple[int, bytes]]:
+        file = self._file
+        file.seek(0)
+        read = {_SECTION: _pcapng, b"#!rt": _rtpdump}.get(file.read(4), _pcap)
+        file.seek(0)
+        try:
+            yield from read(file)
+        except EOFError:
+            self.cut_short = True
+        except (Error, ValueError, LookupError, struct.error):
+            raise DataError(
+                f"{self._name} is damaged near byte {file.tell():,}; capture it again or repair it"
+            ) from None
 
 
 def _take(file: BinaryIO, size: int, *, may_end: bool = False) -> bytes:
@@ -58,17 +67,28 @@ def _pcap(file: BinaryIO) -> Iterator[tuple[int, bytes]]:
 
 def _pcapng(file: BinaryIO) -> Iterator[tuple[int, bytes]]:
     link_types: list[int] = []
-    order: Literal["big", "little"] = "little"
+    order = "<"
     while data := _take(file, _SMALLEST_BLOCK, may_end=True):
         if data.startswith(_SECTION):
-            link_types, order = [], "big" if data[8] == 0x1A else "little"
-        kind, size = int.from_bytes(data[:4], order), int.from_bytes(data[4:8], order)
+            link_types, order = [], ">" if data[8] == 0x1A else "<"
+        kind, size = struct.unpack_from(order + "II", data)
         data += _take(file, size - _SMALLEST_BLOCK)
-        if kind == pcapng.PCAPNG_BT_SPB:  # dpkt has no class for it
+        if kind == pcapng.PCAPNG_BT_IDB:
+            link_types += struct.unpack_from(order + "8xH", data)
+        elif kind == pcapng.PCAPNG_BT_SPB:
             yield link_types[0], data[_SMALLEST_BLOCK:-4]
-        elif kind in _BLOCKS:
-            block = _BLOCKS[kind][order == "little"](data)
-            if kind == pcapng.PCAPNG_BT_IDB:
-                link_types.append(block.linktype)
-            else:
-                yield link_types[block.iface_id], block.pkt_data
+        elif layout := _PACKET_BLOCKS.get(kind):
+            interface, length = struct.unpack_from(order + layout, data)
+            start = struct.calcsize(order + layout)
+            yield link_types[interface], data[start : start + length]
+
+
+def _rtpdump(file: BinaryIO) -> Iterator[tuple[int, bytes]]:
+    """The format of rtptools: a line of text, a header, and a record for each packet."""
+    file.readline(1024)
+    _take(file, _RTPDUMP_HEADER_SIZE)
+    while data := _take(file, _RTPDUMP_RECORD.size, may_end=True):
+        size, sent = _RTPDUMP_RECORD.unpack(data)
+        packet = _take(file, size - _RTPDUMP_RECORD.size)
+        if len(packet) >= sent:  # it is 0 for RTCP, and more where only headers were kept
+            yield BARE_RTP, packet

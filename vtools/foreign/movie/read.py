@@ -1,4 +1,4 @@
-"""H.264 in MP4, MKV, MPEG-TS and the other movie files that ffmpeg takes apart."""
+"""H.264 in MP4, MKV and the other movie files that ffmpeg takes apart."""
 
 import io
 import logging
@@ -6,16 +6,17 @@ import re
 from collections.abc import Iterator
 from contextlib import ExitStack
 from fractions import Fraction
-from typing import BinaryIO, cast
+from typing import BinaryIO
 
 from vtools.container.records import Record
 from vtools.errors import DataError
 from vtools.foreign.annexb import split_nal_units
 from vtools.foreign.carrier import Carrier, Stamp
-from vtools.foreign.movie.mp4 import is_mirrored
+from vtools.foreign.movie import mov
 from vtools.foreign.pictures.packetise import packetise
-from vtools.video import ffmpeg, signatures
-from vtools.video.ffmpeg_log import Log, Track
+from vtools.video import ffmpeg
+from vtools.video.ffmpeg_log import Log
+from vtools.video.probe import NO_TIME, PACKET, Track, probe
 
 _LOG = logging.getLogger(__name__)
 
@@ -25,40 +26,40 @@ _COPY = (
     "[f=framecrc:flush_packets=1]pipe:1|[f=data:flush_packets=1]pipe:1",
 )
 _TIME_BASE = re.compile(rb"#tb 0: (\d+/\d+)")
-_PACKET = re.compile(rb"0, *-?\d+, *(-?\d+), *-?\d+, *(\d+), 0x\w+(?:, F=0x(\w+))?")
-_NO_TIME = -(2**63)
 _DISCARD = 4
 
 
 def read_movie(file: BinaryIO, head: bytes, name: str) -> Iterator[Record]:
     """The records of the first video track of a file that begins with `head`."""
     with ExitStack() as stack:
-        source, log = ffmpeg.as_input(file, head, stack), Log(stack)
-        mirrored = bool(signatures.MP4.match(head)) and is_mirrored(cast(BinaryIO, source))
-        output = ffmpeg.start(source, _COPY, name, log, stack)
-        try:
-            first_line = output.readline()
-        finally:  # ffmpeg's own complaint at another codec would help less
-            track = log.track()
-            if track and track.codec != "h264":
-                raise DataError(
-                    f"{name} holds {track.codec} video, not H.264; "
-                    "pass it through vt-encode, without --copy"
-                )
-        if track is None or not first_line:
+        track, source = probe(ffmpeg.as_input(file, head, stack), mov_header=True)
+        if track and track.codec != "h264":
+            raise DataError(
+                f"{name} holds {track.codec} video, not H.264; "
+                "pass it through vt-encode, without --copy"
+            )
+        output = ffmpeg.start(source, _COPY, name, Log(stack), stack)
+        if not output.readline():
             raise DataError(f"no video was found in {name}; give a whole video file")
-        carrier = _carrier(track, name)._replace(flipped=mirrored)
-        yield from packetise(_units(output), carrier)
+        yield from packetise(_units(output), _carrier(track, name) if track else None)
 
 
 def _carrier(track: Track, name: str) -> Carrier:
-    rotation = track.rotation
+    flipped, rotation = mov.orientation(track.mov_header)
     if rotation % 90:
         _LOG.warning("%s is tilted by %d degrees, which is left as it is", name, rotation)
         rotation = 0
     if track.varying:
         _LOG.info("the frame rate of %s varies; each frame is kept, at the mean rate", name)
-    return Carrier(track.fps, track.aspect, track.full_range, rotation=rotation)
+    return Carrier(
+        track.fps,
+        track.aspect,
+        track.full_range,
+        mov.clean_aperture(track.mov_header),
+        flipped,
+        rotation,
+        parameter_sets=mov.parameter_sets(track.mov_header),
+    )
 
 
 def _units(output: BinaryIO) -> Iterator[bytes | Stamp]:
@@ -78,7 +79,7 @@ def _packets(output: BinaryIO) -> Iterator[tuple[Stamp, bytes]]:
     for line in output:
         if base := _TIME_BASE.match(line):
             tick = float(Fraction(base[1].decode()))
-        elif packet := _PACKET.match(line):
+        elif packet := PACKET.match(line):
             time, size, flags = int(packet[1]), int(packet[2]), int(packet[3] or b"0", 16)
-            seconds = None if time == _NO_TIME else time * tick
+            seconds = None if time == NO_TIME else time * tick
             yield Stamp(seconds, bool(flags & _DISCARD)), output.read(size)

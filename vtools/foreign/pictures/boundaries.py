@@ -34,7 +34,7 @@ class _Splitter:
         self._current: ReceivedPicture | None = None
         self._firsts: dict[bool, SliceHeader] = {}  # of the current picture; True: the second view
         self._fields = 0
-        self._svc = False
+        self._svc_sets = self._svc_noted = False
         self._unreadable = 0  # pictures ahead of the first parameter sets
         # What has come since the last slice:
         self._ahead: list[bytes] = []
@@ -80,9 +80,11 @@ class _Splitter:
         kind = nal_unit_type(nal)
         with suppress(BitstreamError):  # the slices that need this set will fail in their turn
             self._parser.add_parameter_set(nal)
-        if (self._parser.subset_sps or kind != NalType.SUBSET_SPS) and (
-            len(self._ahead) < _MOST_UNITS
-        ):
+        if self._current is None and kind in _SETS and nal in self._ahead:
+            self._ahead.remove(nal)  # the carrier had it too
+        if kind == NalType.SUBSET_SPS and not self._parser.subset_sps:
+            self._svc_sets = True
+        elif len(self._ahead) < _MOST_UNITS:
             self._ahead.append(nal)
         if kind == NalType.SPS:
             self._has_sps = True
@@ -90,8 +92,8 @@ class _Splitter:
             self._firsts = {}
 
     def _note_svc(self) -> None:
-        if self._current and not self._svc:
-            video, self._svc = self._current.header.sps.video_format, True
+        if self._current and self._svc_sets and not self._svc_noted:
+            video, self._svc_noted = self._current.header.sps.video_format, True
             message = "this stream has SVC layers, of which only the base is read, at %dx%d"
             _LOG.warning(message, video.width, video.height)
 

@@ -201,7 +201,8 @@ class _Display:
                 and self._wraps(picture, by_time - lost)
             ):
                 lost = by_time
-            return min(lost, room) if evidence.numbered else lost
+            bounded = evidence.numbered and not self._may_follow_the_end(picture)
+            return min(lost, room) if bounded else lost
         # Only pictures that nothing refers to can go without a trace in frame_num.
         if not (lost and rhythm.regular and rhythm.pictures_per_reference > 1):
             return 0

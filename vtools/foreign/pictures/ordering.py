@@ -220,7 +220,7 @@ def _repair_order(pictures: Iterable[Placed]) -> Iterator[Placed]:
             since_loss = 0 if picture.room else since_loss + 1
             times_reorder |= time < latest
             place = (picture.period, picture.poc)
-            trusted = times_reorder or picture.poc < 0 or not picture.is_b
+            trusted = not picture.is_b or picture.poc < 0 or (times_reorder and picture.room > 0)
             if since_loss < _LONGEST_DOUBT and trusted and time > latest and place <= furthest:
                 added, furthest = added + 1, place
             latest, furthest = max(latest, time), max(furthest, place)

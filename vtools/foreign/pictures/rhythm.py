@@ -90,7 +90,7 @@ class Rhythm:
         excused = {n for at in damaged for n in range(at - margin - 1, at + margin)}
         last = len(self._pictures) - self.reach  # the pictures between these may be still to come
         steps = [b.poc - a.poc for n, a, b in self._neighbours if n not in excused and n < last - 1]
-        return steps.count(self.poc_step) >= _REGULAR_SHARE * len(steps)
+        return steps.count(self.poc_step) >= _REGULAR_SHARE * (len(steps) - 1)
 
     @cached_property
     def interval(self) -> float | None:

@@ -7,6 +7,7 @@ _FIXED = struct.Struct("!BBHII")
 HEADER_SIZE = _FIXED.size
 _VERSION = 2
 _PADDING, _EXTENSION, _CSRC_COUNT, _MARKER = 0x20, 0x10, 0x0F, 0x80
+_RTCP_TYPES = range(192, 224)
 
 CLOCK_RATE = 90_000  # of H.264 timestamps (RFC 6184, 5.1)
 SEQUENCE_BITS = 16
@@ -24,7 +25,7 @@ class RtpPacket(NamedTuple):
 
 def parse_rtp(data: bytes) -> RtpPacket | None:
     """The packet without its CSRCs, extension and padding, or None if `data` is not RTP."""
-    if len(data) < HEADER_SIZE:
+    if len(data) < HEADER_SIZE or _is_rtcp(data):
         return None
     flags, kind, sequence, timestamp, ssrc = _FIXED.unpack_from(data)
     start = HEADER_SIZE + 4 * (flags & _CSRC_COUNT)
@@ -35,6 +36,14 @@ def parse_rtp(data: bytes) -> RtpPacket | None:
         return None
     marker = bool(kind & _MARKER)
     return RtpPacket(kind & ~_MARKER, sequence, timestamp, ssrc, marker, data[start:end])
+
+
+def _is_rtcp(data: bytes) -> bool:
+    """Whether it has one of RTCP's types, and lengths that add up (6.1; RFC 5761, 4)."""
+    end = 0
+    while end + 4 <= len(data) and data[end + 1] in _RTCP_TYPES:
+        end += 4 + 4 * int.from_bytes(data[end + 2 : end + 4])
+    return end == len(data)
 
 
 def build_rtp(packet: RtpPacket) -> bytes:

@@ -26,6 +26,14 @@ def unit_types(payload: bytes) -> list[int]:
     return [nal_unit_type(payload[1:]) if kind == FU_A else kind]
 
 
+def begins_picture(payload: bytes) -> bool:
+    """Whether a slice starts in it whose first_mb_in_slice is 0, which is coded as a 1 bit."""
+    units = _aggregated(payload) if nal_unit_type(payload) == STAP_A else [payload]
+    if nal_unit_type(payload) == FU_A and payload[1:2] >= bytes([_START]):
+        units = [payload[1:]]
+    return any(nal_unit_type(unit) in VCL_TYPES and unit[1:2] >= b"\x80" for unit in units)
+
+
 def _aggregated(payload: bytes) -> list[bytes]:
     """5.7.1."""
     units, start = [], 1

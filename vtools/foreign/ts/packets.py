@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from itertools import chain
+from itertools import chain, combinations
 from typing import NamedTuple
 
 SIZE = 188
@@ -29,11 +29,28 @@ class TsPacket(NamedTuple):
 
 
 def find_sync(data: bytes) -> int | None:
-    """Where a run of packets starts."""
+    """Where a run of packets starts. Flat samples of the same value do not pass for one."""
     for found in _IN_STEP.finditer(data):
-        if data[found.start() : found.start() + 8] != b"\x47" * 8:
-            return found.start()
+        start, stride = found.start(), (len(found[0]) - 1) // (_RUN - 1)
+        headers = [data[at : at + 4] for at in range(start, found.end() - 1, stride)]
+        if all(header[3] & 0x30 for header in headers) and _counts_on(headers):
+            return start
     return None
+
+
+def _counts_on(headers: list[bytes]) -> bool:
+    """Whether a PID's counter advances, or there are null packets."""
+    pairs = combinations(headers, 2)
+    nulls = any(header[1:3] == b"\x1f\xff" for header in headers)
+    return nulls or any(_pid(a) == _pid(b) and (b[3] - a[3]) % 16 == 1 for a, b in pairs)
+
+
+def holds_packets(payload: bytes) -> bool:
+    """Whether a datagram is part of a transport stream, in whole packets or not."""
+    syncs = payload[::SIZE]
+    if payload and len(payload) % SIZE == 0 and syncs.count(SYNC) == len(syncs):
+        return True
+    return payload.count(SYNC) >= _RUN and find_sync(payload) is not None
 
 
 def split_packets(chunks: Iterable[bytes]) -> Iterator[bytes]:
@@ -49,9 +66,17 @@ def split_packets(chunks: Iterable[bytes]) -> Iterator[bytes]:
                 yield data[at : at + SIZE]
                 at += stride
             else:
-                following, stride = _lock(data, at + 1, min(at + SIZE, limit))
-                yield data[at : following if stride else at + SIZE]
+                following, stride = _lock(data, at + 1, min(at + 2 * SIZE, limit))
+                spliced = stride and not _is_next(data[at : at + 4], data[following:][:4])
+                yield data[
+                    at : min(following if stride else len(data), at + (4 if spliced else SIZE))
+                ]
                 at = following
+
+
+def _is_next(header: bytes, later: bytes) -> bool:
+    """Whether what lies between two packets is junk, and not what is left of lost ones."""
+    return len(later) == 4 and (_pid(header) != _pid(later) or (later[3] - header[3]) % 16 == 1)
 
 
 def _lock(data: bytes, start: int, limit: int) -> tuple[int, int]:
@@ -65,6 +90,10 @@ def _lock(data: bytes, start: int, limit: int) -> tuple[int, int]:
     return limit, 0
 
 
+def _pid(packet: bytes) -> int:
+    return (packet[1] & 0x1F) << 8 | packet[2]
+
+
 def parse_packet(data: bytes) -> TsPacket | None:
     """None for one that is incomplete or marked as damaged. Its counter will be missed."""
     if len(data) < SIZE or data[1] & 0x80:  # transport_error_indicator
@@ -74,7 +103,12 @@ def parse_packet(data: bytes) -> TsPacket | None:
         start, flags = 5 + data[4], data[5] if data[4] else 0
         stuffed = not flags & 0x5F or data[start - 1 : start] == b"\xff"
     payload = data[start:] if control & 0x10 else b""
-    pid = (data[1] & 0x1F) << 8 | data[2]
     return TsPacket(
-        pid, control & 15, payload, bool(data[1] & 0x40), flags > 0x7F, stuffed, control > 0x3F
+        _pid(data),
+        control & 15,
+        payload,
+        bool(data[1] & 0x40),
+        flags > 0x7F,
+        stuffed,
+        control > 0x3F,
     )

@@ -1,8 +1,11 @@
 """The sequence parameter set (7.3.2.1.1), also of the formats that we do not decode."""
 
+import re
+from contextlib import suppress
 from dataclasses import dataclass, field
 from fractions import Fraction
 
+from vtools.errors import DataError
 from vtools.h264.syntax.bits import (
     BitCoder,
     BitReader,
@@ -23,6 +26,7 @@ BASELINE, MAIN, EXTENDED, HIGH = 66, 77, 88, 100
 MULTIVIEW_HIGH, STEREO_HIGH = 118, 128
 _HIGH_SYNTAX_PROFILES = frozenset({44, 83, 86, 100, 110, 118, 122, 128, 134, 135, 138, 139, 244})
 _CHROMA_FORMATS = ("4:0:0", "4:2:0", "4:2:2", "4:4:4")
+_SPS_THEN_PPS = re.compile(rb"(?s)\0\0\x01(?=([\x27\x47\x67].{4,1000}?)\0\0\x01[\x28\x48\x68])")
 _CROP_UNITS = ((1, 1), (2, 2), (2, 1), (1, 1))  # by ChromaArrayType
 
 
@@ -165,6 +169,14 @@ class Sps:
         if self.vui.bitstream_restriction_flag:
             return self.vui.max_num_reorder_frames
         return max(find_level(self.level_idc).dpb_frames(self.mb_count), self.max_num_ref_frames)
+
+
+def find_sps(stream: bytes) -> Sps | None:
+    """The first sound SPS in a byte stream that a PPS follows. Other data hardly has one."""
+    for found in _SPS_THEN_PPS.finditer(stream):
+        with suppress(DataError):
+            return Sps.parse(found[1])
+    return None
 
 
 def _code_sps(bits: BitCoder, sps: Sps) -> None:

@@ -1,14 +1,19 @@
-"""From link-layer frames to UDP datagrams, over IPv4 and IPv6."""
+"""From link-layer frames to what UDP and TCP deliver, over IPv4 and IPv6."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from ipaddress import ip_address
 from typing import Any, NamedTuple
 
-from dpkt import ethernet, ip, ip6, sll, sll2
+from dpkt import ethernet, ip, ip6
+
+from vtools.foreign.capture.frames import BARE_RTP
+from vtools.foreign.capture.tcp import TcpStream
 
 _UDP_HEADER_SIZE = 8
 _MOST_UNFINISHED = 64  # fragmented datagrams
 _MOST_FRAGMENTS = 256
+_MOST_CONNECTIONS = 256
+_TCP_HEADER_SIZE, _SYN = 20, 2
 
 
 class Endpoint(NamedTuple):
@@ -20,7 +25,12 @@ class Endpoint(NamedTuple):
         return f"{address}:{self.port}" if address.version == 4 else f"[{address}]:{self.port}"
 
 
+_NOWHERE = Endpoint(bytes(4), 0)
+
+
 class Datagram(NamedTuple):
+    """A UDP datagram, or from TCP an interleaved packet or some text."""
+
     source: Endpoint
     destination: Endpoint
     payload: bytes
@@ -35,12 +45,13 @@ _LINKS: dict[int, Callable[[bytes], Any]] = {
     **dict.fromkeys((0, 108), lambda frame: _raw_ip(frame[4:])),  # BSD loopback
     1: ethernet.Ethernet,  # with any VLAN tags, MPLS labels or PPPoE
     **dict.fromkeys((12, 14, 101, 228, 229), _raw_ip),
-    113: sll.SLL,  # Linux's "any" interface
-    276: sll2.SLL2,
+    # Linux's "any" interface, whose protocol field leads to all that Ethernet's does.
+    113: lambda frame: ethernet.Ethernet(bytes(12) + frame[14:]),
+    276: lambda frame: ethernet.Ethernet(bytes(12) + frame[:2] + frame[20:]),
 }
 
 
-class Datagrams:
+class Receiver:
     """Finds the datagrams in frames, and remembers why any could not be read."""
 
     def __init__(self) -> None:
@@ -48,8 +59,18 @@ class Datagrams:
         """Datagrams of which the capture kept only the start."""
         self.unknown_link_type: int | None = None
         self._unfinished: dict[object, dict[int, tuple[bytes, bool]]] = {}
+        self._connections: dict[tuple[Endpoint, Endpoint], TcpStream] = {}
 
-    def parse(self, link_type: int, frame: bytes) -> Datagram | None:
+    def datagrams(self, frames: Iterable[tuple[int, bytes]]) -> Iterator[Datagram]:
+        for link_type, frame in frames:
+            if link_type == BARE_RTP:
+                yield Datagram(_NOWHERE, _NOWHERE, frame)
+            elif (packet := self._ip_packet(link_type, frame)) is not None:
+                yield from self._delivered(packet)
+        while self._connections:
+            yield from self._close(next(iter(self._connections)))
+
+    def _ip_packet(self, link_type: int, frame: bytes) -> Any:
         if link_type not in _LINKS:
             self.unknown_link_type = link_type
             return None
@@ -57,19 +78,39 @@ class Datagrams:
             packet = _LINKS[link_type](frame)
             while not isinstance(packet, (ip.IP, ip6.IP6)):
                 packet = packet.data
-            if packet.p != ip.IP_PROTO_UDP:
-                return None
+            return packet if packet.p in (ip.IP_PROTO_UDP, ip.IP_PROTO_TCP) else None
         except Exception:  # not IP; and on damage, dpkt's many parsers raise what they will
             return None
+
+    def _delivered(self, packet: Any) -> Iterator[Datagram]:
         data = self._reassemble(packet)
         if data is None or len(data) < _UDP_HEADER_SIZE:
-            return None
+            return
         source, destination, size = (int.from_bytes(data[at : at + 2]) for at in (0, 2, 4))
-        if size > len(data):
+        ends = Endpoint(packet.src, source), Endpoint(packet.dst, destination)
+        if packet.p == ip.IP_PROTO_TCP:
+            yield from self._segment(ends, data)
+        elif size > len(data):
             self.truncated += 1
-            return None
-        payload = data[_UDP_HEADER_SIZE:size]
-        return Datagram(Endpoint(packet.src, source), Endpoint(packet.dst, destination), payload)
+        else:
+            yield Datagram(*ends, data[_UDP_HEADER_SIZE:size])
+
+    def _segment(self, ends: tuple[Endpoint, Endpoint], data: bytes) -> Iterator[Datagram]:
+        if len(data) < _TCP_HEADER_SIZE:
+            return
+        if data[13] & _SYN:
+            yield from self._close(ends)
+        elif payload := data[4 * (data[12] >> 4) :]:
+            stream = self._connections[ends] = self._connections.pop(ends, TcpStream())
+            yield from (
+                Datagram(*ends, each) for each in stream.add(int.from_bytes(data[4:8]), payload)
+            )
+            if len(self._connections) > _MOST_CONNECTIONS:
+                yield from self._close(next(iter(self._connections)))
+
+    def _close(self, ends: tuple[Endpoint, Endpoint]) -> Iterator[Datagram]:
+        if stream := self._connections.pop(ends, None):
+            yield from (Datagram(*ends, each) for each in stream.finish())
 
     def _reassemble(self, packet: Any) -> bytes | None:
         """The IP payload, once all of its fragments have come."""
