@@ -57,7 +57,11 @@ def test_the_index_names_every_example():
 
 @pytest.mark.parametrize(
     ("name", "runs", "section"),
-    [("concealment.toml", 30, "PSNR against loss"), ("resilience-cost.toml", 12, "BD-rate")],
+    [
+        ("concealment.toml", 30, "PSNR against loss"),
+        ("resilience-cost.toml", 12, "BD-rate"),
+        ("fec-or-nack.toml", 36, "PSNR against delay"),
+    ],
 )
 def test_experiments(name, runs, section):
     rows = vtools.run_sweep(EXAMPLES / name, "out", clips=".")
@@ -166,6 +170,15 @@ def test_concealing_a_capture():
     vtools.write_stream(vtools.send(sent, channel), "call.pcap")
     assert re.search(r"lost +[1-9]", recipe("conceal-capture.sh", "call.pcap", "call.mp4"))
     assert psnr(CLIP, "call.mp4") > 25
+
+
+def test_calls_on_a_made_up_trace():
+    script = EXAMPLES / "cellular_call.py"
+    printed = shell([sys.executable, script, CLIP], Path.cwd()).stdout
+    rows = read_csv("out/cellular-call/results.csv")
+    assert [row["call"] for row in rows] == re.findall(r"(?m)^(.*?) +\S+ dB", printed)
+    assert len(rows) == 5
+    assert all(row["pipeline"].startswith("vt-call ") and not row["error"] for row in rows)
 
 
 def test_python():

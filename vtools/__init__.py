@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from vtools.calling.call import RunningCall as RunningCall, call as call
+    from vtools.calling.feedback import Feedback as Feedback, Receipt as Receipt
     from vtools.channel.models import PatternLoss as PatternLoss, RandomLoss as RandomLoss
     from vtools.channel.options import ChannelOptions as ChannelOptions
     from vtools.channel.send import send as send

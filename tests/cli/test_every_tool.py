@@ -34,6 +34,7 @@ TOOLS = [
     Tool("vt-encode", "clip.y4m"),
     Tool("vt-extract", "clip.vts"),
     Tool("vt-channel", "clip.vts", ("--loss", "20%")),
+    Tool("vt-call", "clip.y4m", ("--loss", "20%")),
     Tool("vt-decode", "clip.vts"),
     Tool("vt-info", "clip.vts", writes_binary=False),
     Tool("vt-psnr", "clip.y4m", ("reference.y4m",), writes_binary=False),

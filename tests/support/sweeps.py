@@ -10,7 +10,7 @@ from pathlib import Path
 from tests.support.clips import moving_clip, y4m_bytes
 from tests.support.commands import TIMEOUT, command_line, environment
 
-TOOLS = ("encode", "extract", "channel", "decode", "psnr", "info", "sweep")
+TOOLS = ("encode", "extract", "channel", "call", "decode", "psnr", "info", "sweep")
 
 # A concealment method that logs who loads it, and whose fourth use waits while there is a gate.
 GATED = """

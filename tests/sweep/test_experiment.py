@@ -40,7 +40,7 @@ def test_lists_multiply_and_each_distinct_stage_is_planned_once():
         decode.conceal = ["copy", "stec"]
     """)
     stages = [step.call.stage for step in made.schedule.pending]
-    assert [stages.count(stage) for stage in commands.STAGES] == [4, 0, 12, 24, 0]
+    assert [stages.count(stage) for stage in commands.STAGES] == [4, 0, 12, 0, 24, 0]
     assert len({run.pipeline() for run in made.plan.runs}) == 24
     assert not Path("out").exists()
 

@@ -23,9 +23,14 @@ _LOG = logging.getLogger(__name__)
 def send(records: Records, options: ChannelOptions | None = None) -> Transmission:
     """The stream as it arrives through the channel that `options` describe."""
     options = options or ChannelOptions()
+    return Transmission(records, prepare_model(options), options)
+
+
+def prepare_model(options: ChannelOptions) -> LossModel | None:
+    """Read what the model needs, and name the options that can do no good."""
     model = _model(options)
     _warn_of_futile_options(options)
-    return Transmission(records, model, options)
+    return model
 
 
 def _warn_of_futile_options(options: ChannelOptions) -> None:

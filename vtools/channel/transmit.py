@@ -38,7 +38,7 @@ class Transmission:
         self, records: Iterable[Record], model: LossModel | None, options: ChannelOptions
     ) -> None:
         self._model, self._options = model, options
-        self._capacity = _read_capacity(options)
+        self.capacity = _read_capacity(options)
         self._stats = StreamStats()
         self._records = self._run(records)
         self.report: dict[str, Any] = {}
@@ -88,8 +88,8 @@ class Transmission:
         entry = (self._model.options() if self._model else {}) | self._options.history()
         if isinstance(self._options.capacity, int | float):
             entry["capacity"] = self._options.capacity
-        elif self._capacity:
-            entry["capacity_crc32"] = f"{crc32(repr(self._capacity.steps).encode()):08x}"
+        elif self.capacity:
+            entry["capacity_crc32"] = f"{crc32(repr(self.capacity.steps).encode()):08x}"
         return entry
 
     def _make_hop(self, header: Header, earlier_channels: int) -> Hop:
@@ -97,7 +97,7 @@ class Transmission:
         options = self._options
         seed = earlier_channels << SEED_BITS | options.seed
         link = (self._model or RandomLoss(0)).start(Random(seed), header.video.fps)
-        bottleneck = Bottleneck(self._capacity, options.queue) if self._capacity else None
+        bottleneck = Bottleneck(self.capacity, options.queue) if self.capacity else None
         # Jitter draws from a generator of its own, so that it moves no loss.
         return Hop(link, bottleneck, options, Random(1 << 2 * SEED_BITS | seed))
 

@@ -180,7 +180,7 @@ def main(
         options = options.with_right_view()
     video, stats = read_video(source, **clip), StreamStats()
     other = None if right is None else _read_right(right, source, video.format, clip)
-    _hint_at_units(options, video.format)
+    hint_at_units(options, video.format)
     video.frames = progress(video.frames, video.frame_count)
     shown = video
     if recon and options.stereo:
@@ -205,7 +205,7 @@ def _read_right(right: str, left: str, format: VideoFormat, clip: ClipOptions) -
     return read_video(right, **clip)
 
 
-def _hint_at_units(options: coding.EncodeOptions, video: VideoFormat) -> None:
+def hint_at_units(options: coding.EncodeOptions, video: VideoFormat) -> None:
     """Other encoders take kbit/s. A rate that no picture could live on was surely meant so."""
     starving = max(1000, min(video.width * video.height * video.fps / 512, 100_000))
     for name in "bitrate", "max_bitrate":

@@ -28,8 +28,8 @@ def encode(
     """
     options = options or EncodeOptions()
     if right is not None:
-        options, right = options.with_right_view(), Video(right.format, _checked(right))
-    video = Video(video.format, _checked(video))
+        options, right = options.with_right_view(), Video(right.format, checked_frames(right))
+    video = Video(video.format, checked_frames(video))
     stereo = as_stereo(video, right, options.stereo) if options.stereo else None
     config = EncoderConfig((stereo or video).format, options, recon, threaded=True)
     return _run(make_encoder(config), stereo.pairs if stereo else zip(video))
@@ -48,7 +48,7 @@ def _run(encoder: Encoder, frames: Iterable[tuple[Frame, ...]]) -> Iterator[Reco
         yield from encoder.flush()
 
 
-def _checked(video: Video) -> Iterator[Frame]:
+def checked_frames(video: Video) -> Iterator[Frame]:
     """A caller's own frames may be anything."""
     format = video.format
     expected = [(shape, "uint8") for shape in format.plane_shapes]

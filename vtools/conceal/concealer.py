@@ -8,7 +8,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from vtools.conceal.options import ConcealOptions
-from vtools.conceal.plugin import OwnMethod, as_method, load_function
+from vtools.conceal.plugin import OwnMethod, as_method
 from vtools.conceal.table import (
     DEFAULT,
     FFMPEG,
@@ -19,6 +19,7 @@ from vtools.conceal.table import (
     load_method,
 )
 from vtools.errors import OptionError
+from vtools.plugins import load_function
 
 if TYPE_CHECKING:
     from vtools.conceal.damage import Method

@@ -28,9 +28,7 @@ class FramePlot:
     """Collects scores, and draws them at the end. The name is checked before any work is done."""
 
     def __init__(self, path: str, stack: ExitStack) -> None:
-        self._format = os.path.splitext(path)[1][1:].lower()
-        if self._format not in _FORMATS:
-            raise OptionError(f"{path} names no kind of plot; end it in .png, .svg or .pdf")
+        self._format = plot_format(path)
         self._file = stack.enter_context(open_output(path))
         self._curves = {key: array("f") for keys in _PANELS.values() for key in keys}
 
@@ -65,6 +63,12 @@ class FramePlot:
             axes.plot(curve, marker="o" * (len(curve) == 1), **look)  # a line needs two points
         axes.set_ylabel(title)
         axes.grid(alpha=0.3)
+
+
+def plot_format(path: str) -> str:
+    if (format := os.path.splitext(path)[1][1:].lower()) not in _FORMATS:
+        raise OptionError(f"{path} names no kind of plot; end it in .png, .svg or .pdf")
+    return format
 
 
 def save_figure(figure: "Figure", file: BinaryIO, format: str) -> None:

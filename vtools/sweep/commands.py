@@ -23,7 +23,7 @@ from vtools.cli.stereo_options import read_view
 from vtools.errors import OptionError
 from vtools.video.frame import Video
 
-STAGES = ("encode", "extract", "channel", "decode", "psnr")
+STAGES = ("encode", "extract", "channel", "call", "decode", "psnr")
 STEREO_SOURCE = ("right", "stereo")
 WIRE_RATE = "wire-rate"
 """In place of vt-encode's --bitrate: the rate with the channel's headers and parity."""

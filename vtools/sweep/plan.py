@@ -118,6 +118,36 @@ def _at_wire_rate(encode: Choice, channel: Choice) -> tuple[Choice, Choice]:
     return encode._replace(options=options), channel
 
 
+def _shared_out(call: Choice, *others: Choice) -> list[Choice]:
+    """The others, with those of the call's options that are theirs, and then the call.
+
+    So `seed` is a repeat and `loss` an axis, under whichever table they stand.
+    """
+    shared: list[Choice] = []
+    rest = dict(call.options)
+    for choice in reversed(others):  # --spare-first is the channel's
+        names = [name for name in rest if name in commands.options(choice.stage)]
+        options = {**choice.options, **{name: rest.pop(name) for name in names}}
+        listed = (*choice.listed, *(name for name in call.listed if name in names))
+        shared.insert(0, choice._replace(options=options, listed=listed))
+    listed = tuple(name for name in call.listed if name in rest)
+    return [*shared, call._replace(options=rest, listed=listed)]
+
+
+def _as_one_call(call: Choice, encode: Choice, extract: Choice, channel: Choice) -> Choice:
+    if any(value is not False for value in extract.options.values()):
+        raise OptionError("a call has no layers to extract; keep [call] or [extract]")
+    options = {
+        name: value
+        for choice in (encode, channel, call)
+        for name, value in choice.options.items()
+        if value is not False
+    }
+    if commands.WIRE_RATE in options:
+        raise OptionError(f"a call sets its rate as it goes; use bitrate, not {commands.WIRE_RATE}")
+    return call._replace(options=options)
+
+
 def _repeated(stage: str, name: str, value: Value) -> Sequence[Value]:
     """An option that can be repeated has its `KEY=VALUE`s joined by commas."""
     if commands.options(stage)[name].multiple:
@@ -134,19 +164,29 @@ class _Planner:
         self._others: dict[str, File] = {}
 
     def run(self, clip: Clip, cell: Cell) -> Run:
-        encode, extract, channel, decode, psnr = cell
-        wire_rate = None
-        if text := encode.options.get(commands.WIRE_RATE):
-            wire_rate = commands.parse("encode", commands.WIRE_RATE, str(text))
-            encode, channel = _at_wire_rate(encode, channel)
-        step = Step(self._video(clip.file), self._call(encode))
-        for choice in (extract, channel):
-            if (call := self._call(choice)).arguments:
-                step = Step(step, call)
+        encode, extract, channel, call, decode, psnr = cell
+        source, wire_rate = self._video(clip.file), None
+        is_call = call.variant is not None or any(v is not False for v in call.options.values())
+        encode, channel, call = _shared_out(call, encode, channel)
+        cell = encode, extract, channel, call, decode, psnr
+        if is_call:
+            step = Step(source, self._call(_as_one_call(call, encode, extract, channel)))
+        else:
+            if text := encode.options.get(commands.WIRE_RATE):
+                wire_rate = commands.parse("encode", commands.WIRE_RATE, str(text))
+                encode, channel = _at_wire_rate(encode, channel)
+            step = self._piped(source, encode, extract, channel)
         options = {**_inherited(clip, encode, decode), **psnr.options}
         reference = self._video(clip.reference or clip.file)
         scoring = Scoring(reference, self._call(psnr._replace(options=options)))
         return Run(clip.name, cell, Step(step, self._call(decode), scoring), wire_rate)
+
+    def _piped(self, source: File, encode: Choice, *later: Choice) -> Step:
+        step = Step(source, self._call(encode))
+        for choice in later:
+            if (call := self._call(choice)).arguments:
+                step = Step(step, call)
+        return step
 
     def _call(self, choice: Choice) -> Call:
         given = [

@@ -26,6 +26,10 @@ _MEASURES = {
     "frame_delay_median_ms frame_delay_p95_ms frame_delay_max_ms fec_delay_max_ms",
     "decode": "macroblocks_concealed frames_repeated",
 }
+_MEASURES["call"] = (
+    f"kbps {_MEASURES['channel']} repairs idr_pictures frames_skipped capacity_used "
+    "queue_delay_median_ms"
+)
 _COLUMNS = list(dict.fromkeys(" ".join(_MEASURES.values()).split()))
 _STAGES_OF = {
     key: [stage for stage, keys in reversed(_MEASURES.items()) if key in keys.split()]

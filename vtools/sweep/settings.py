@@ -74,6 +74,8 @@ def suggestion(word: str, known: Collection[str]) -> str | None:
 def home_of(name: str) -> str | None:
     """Where to put an option that is in the wrong table."""
     homes = [f"[{stage}]" for stage in STAGES if name in commands.options(stage)]
+    if len(homes) > 1 and "[call]" in homes:  # it takes those of two other stages
+        homes.remove("[call]")
     return f"it belongs under {' or '.join(homes)}" if homes else None
 
 

@@ -19,7 +19,7 @@ _USUAL = {
     "axis": "channel.delay channel.deadline",
 }
 _CLOCK = {"delay", "jitter", "capacity", "deadline", "wcdma", "bit-trace"}
-_COMPARED_FIRST = ("decode", "encode", "extract", "channel")
+_COMPARED_FIRST = ("call", "decode", "encode", "extract", "channel")
 
 
 class Design:
