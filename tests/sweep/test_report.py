@@ -14,7 +14,13 @@ from scipy import stats
 
 import vtools
 from tests.support.sweeps import read_csv, write_clip
+from vtools.sweep.measures import PSNR
+from vtools.sweep.report.charts import axis_charts
+from vtools.sweep.report.design import Design
+from vtools.sweep.report.groups import gather
 from vtools.sweep.report.statistics import estimate, student_t
+from vtools.sweep.results import Result
+from vtools.sweep.run import Sweep
 
 FORMULA = '=HYPERLINK("x")'
 MARKUP = "_<script>alert(1)</script> $x^$ & é/../.."
@@ -26,7 +32,7 @@ class Page(HTMLParser):
         super().__init__()
         self.tags, self.images, self.links, self.rows, self.text = set(), [], [], {}, ""
         self._cell = None
-        self.feed(path.read_text())
+        self.feed(path.read_text().replace("<wbr>", ""))
 
     def handle_starttag(self, tag, attributes):
         attributes = dict(attributes)
@@ -256,3 +262,20 @@ def test_a_measure_that_the_runs_will_lack_is_refused_at_once(tmp_path, measure,
     write_clip(tmp_path / "clip.y4m")
     with pytest.raises(vtools.OptionError, match=message):
         vtools.run_sweep({"clips": ["clip"], "report": {"measure": measure}}, "-", clips=tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "label", "places"),
+    [
+        ("loss", [False, "5%"], "packet loss (%)", [0, 5]),
+        ("deadline", ["50ms", "0.2s"], "deadline (ms)", [50, 200]),
+        ("capacity", ["300k", "1M"], "capacity (kbit/s)", [300, 1000]),
+    ],
+)
+def test_an_axis_is_in_the_units_that_people_use(tmp_path, name, values, label, places):
+    write_clip(tmp_path / "clip.y4m")
+    plan = Sweep({"clips": ["clip"], "channel": {name: values}}, "out", tmp_path).plan
+    design = Design(plan)
+    results = [Result(run, {"psnr": {"psnr_y": 30}}, {}, None) for run in plan.runs]
+    (chart,) = axis_charts(design, gather(design, results, PSNR, lambda _: None), f"channel.{name}")
+    assert (chart.x_label, [x for x, _, _ in chart.series[0].points]) == (label, places)

@@ -8,7 +8,7 @@ from vtools.container.records import Packet, Record
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_HIT, _IDR, _FREEZE = "#d55e00", "#009e73", "#d9d9d9"
+_HIT, _IDR, _FREEZE = "#d55e00", "#009e73", "#e3e3e3"
 _EDGE = 0.06  # of the chart's height, kept free for the marks at its top and bottom
 
 

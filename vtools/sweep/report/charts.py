@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import accumulate
 from statistics import fmean
+from typing import Any
 
-from vtools.cli.options import DURATION, PROBABILITY, RATE
 from vtools.quality.marks import Marks
 from vtools.sweep import commands
 from vtools.sweep.measures import PSNR, Measure
@@ -29,7 +29,12 @@ _MAX_LINES = 8
 _MAX_CONDITIONS_IN_ONE = 4
 _MAX_CATEGORIES = 16
 _MAX_FRAME_CHARTS = 8
-_UNITS = {DURATION: (1000, " (ms)"), PROBABILITY: (100, " (%)"), RATE: (0.001, " (kbit/s)")}
+_UNITS = {
+    "duration": (1000, " (ms)"),
+    "p": (100, " (%)"),
+    **dict.fromkeys(("rate", "rate|file"), (0.001, " (kbit/s)")),
+}
+"""By the name of an option's type: how its values are scaled for an axis."""
 _AXIS_NAMES = {"symbol-error": "symbol errors", "delay": "one-way delay"}
 
 
@@ -66,7 +71,7 @@ def loss_charts(design: Design, groups: Sequence[Group]) -> Iterator[Chart]:
     elif design.losses:
         axis = "measured packet loss (%)"
         yield from _curve_charts(
-            design, groups, design.losses, "loss", axis, lambda g: 100 * g.mean("loss_rate")
+            design, groups, design.losses, "loss", axis, lambda g: 100 * g.loss()
         )
 
 
@@ -81,10 +86,12 @@ def _numeric(groups: Sequence[Group], factor: str) -> tuple[str, Callable[[Group
     if not name or (option := commands.options(stage)[name]).is_flag:
         return None
     given = {group.run.settings().get(factor, False) for group in groups}
-    numbers = {each: each and commands.parse(stage, name, str(each)) for each in given}
+    numbers: dict[object, Any] = {
+        each: each and commands.parse(stage, name, str(each)) for each in given
+    }
     if not all(isinstance(number, int | float) for number in numbers.values()):
         return None
-    scale, unit = _UNITS.get(option.type, (1, ""))  # type: ignore[call-overload]
+    scale, unit = _UNITS.get(option.type.name, (1, ""))
     if name == "loss":
         by_datagram = any(group.run.settings().get(f"{stage}.mtu") for group in groups)
         name = "datagram loss" if by_datagram else "packet loss"

@@ -16,7 +16,7 @@ _USUAL = {
     "encode.enh-qp extract.bitrate extract.quality",
     "loss": "channel.loss channel.symbol-error channel.gilbert channel.symbol-gilbert "
     "channel.pattern channel.wcdma channel.bit-trace",
-    "axis": "channel.delay channel.deadline",
+    "axis": "channel.delay channel.deadline channel.capacity",
 }
 _CLOCK = {"delay", "jitter", "capacity", "deadline", "wcdma", "bit-trace"}
 _COMPARED_FIRST = ("call", "decode", "encode", "extract", "channel")
@@ -54,8 +54,8 @@ class Design:
         chosen = self._chosen or [MEASURES[key] for key in USUAL]
 
         def shows(measure: Measure) -> bool:
-            values = (result.measure(measure.key) for result in results)
-            return any(value is not None if self._chosen else value for value in values)
+            values = {result.measure(measure.key) for result in results} - {None}
+            return len(values) > (0 if self._chosen or measure.is_quality else 1)
 
         return [measure for measure in dict.fromkeys(chosen) if shows(measure)] or [PSNR]
 

@@ -147,6 +147,10 @@ def _draw_curves(axes: Axes, chart: Chart) -> list[Any]:
         axes.margins(x=0.01)
     if chart.style == "steps":
         axes.set_ylim(bottom=0)
+    low, high = axes.get_ylim()
+    least = min(y for series in chart.series for _, y, _ in series.points)
+    if low < 0 <= least:  # only an interval reaches there
+        axes.set_ylim(bottom=max(low, -0.03 * high))
     axes.grid()
     return handles
 

@@ -65,6 +65,11 @@ class Group:
         """What was sent, in kbit/s, with any parity."""
         return self.mean("channel_kbps") or self.mean("kbps")
 
+    def loss(self) -> float:
+        """The share of the packets that did not arrive whole, after FEC."""
+        cut = self.mean("packets_cut")
+        return self.mean("loss_rate") + (cut and cut / self.mean("packets"))
+
     def gain_over(self, other: "Group") -> Sample:
         """The differences between runs of the same repeat."""
         ours, theirs = (dict(zip(g.repeats, g.sample(), strict=True)) for g in (self, other))

@@ -111,9 +111,9 @@ def _other_measure(design: Design, groups: Sequence[Group], exhibits: Exhibits) 
     content = list(summary(design, groups, _savings(design, groups), exhibits))
     content += [each for _, figures in _curves(design, groups, exhibits) for each in figures]
     means = exhibits.table(tables.means_table(design, groups))
-    if content:
-        means = tag("details", tag("summary", "Means for each condition and clip"), means)
-    return groups[0].measure.heading, _what(groups[0].measure), [*content, means]
+    caption = f"{_what(groups[0].measure)[:-1]}, for each condition and clip"
+    means = tag("details", tag("summary", caption), means, open="open" * (not content))
+    return groups[0].measure.heading, "", [*content, means]
 
 
 def _by_frame(evidence: Evidence, groups: Sequence[Group], exhibits: Exhibits) -> Iterator[Section]:
@@ -159,7 +159,7 @@ def _what(measure: Measure) -> str:
 def _pairing_remark(groups: Sequence[Group]) -> str:
     for contest in contests(groups).values():
         arrivals = {group.run.step.source for group in contest.values()}
-        if len(arrivals) > 1 and any(group.mean("loss_rate") for group in contest.values()):
+        if len(arrivals) > 1 and any(group.loss() for group in contest.values()):
             return " The methods send different packets, so the same seed loses different data."
     return ""
 

@@ -26,12 +26,13 @@ table { border-collapse: collapse; font-size: 14px; font-variant-numeric: tabula
 th, td { padding: 4px 12px; text-align: right; vertical-align: baseline }
 td { white-space: nowrap }
 td small { display: block; font-weight: 400; font-size: 11.5px }
-thead th { max-width: 180px; padding-block: 7px; border-bottom: 1px solid #1c2024;
+thead th { max-width: 200px; padding-block: 7px; border-bottom: 1px solid #1c2024;
   vertical-align: bottom }
 tbody th { font-weight: 400 }
-th i { display: inline-block; width: 9px; height: 9px; margin-right: 6px; border-radius: 50% }
+th i { margin-right: 6px; padding: 0 4.5px; border-radius: 50%;
+  font-size: 8px; vertical-align: 2px }
 .name { text-align: left }
-.block { font-weight: 600; max-width: 260px }
+.block { font-weight: 600; min-width: 90px; max-width: 260px }
 tr + tr.first { border-top: 1px solid #c4cad0 }
 .mean { background: #f4f5f7 }
 .margin { font-size: 12px; font-weight: 400 }
@@ -50,6 +51,25 @@ figcaption { display: flex; gap: 10px; font-size: 13px }
 summary { cursor: pointer; color: #0b63b0 }
 .pictures { display: grid; gap: 12px;
   grid-template-columns: repeat(auto-fill, minmax(min(300px, 100%), 1fr)) }
-.pictures figcaption { padding-top: 3px }
+.pictures figcaption { padding-top: 3px; overflow-wrap: anywhere }
+.pictures span { white-space: nowrap }
+
+/* A phone has no room for columns, so each row wraps, with its titles above its numbers. */
+@media screen and (max-width: 640px) {
+  body { padding: 20px 14px 40px; overflow-wrap: anywhere }
+  h1 { font-size: 23px }
+  .verdict { font-size: 16px }
+  table, tbody { display: block }
+  thead, td:empty { display: none }
+  tr { display: grid; grid-template-columns: repeat(auto-fill, minmax(104px, 1fr));
+    padding-bottom: 6px }
+  tbody th { grid-column: 1 / -1; padding: 6px 4px 0; font-weight: 600 }
+  .block { max-width: none; font-size: 15px; font-weight: 700 }
+  td { display: flex; flex-wrap: wrap; align-content: end; align-items: baseline; gap: 0 3px;
+    padding: 2px 4px; text-align: left; white-space: normal }
+  td small, td::before { width: 100% }
+  td::before { content: attr(data-title); color: #5d6670; font-size: 11.5px; font-weight: 400;
+    line-height: 1.25 }
+}
 @media print { nav, .files { display: none } }
 """

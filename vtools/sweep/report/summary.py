@@ -35,13 +35,13 @@ def summary(
     factors = design.varying(any_of(each).run for each in among)
     over = _mean_over(design, list(map(any_of, among)), factors)
     if not by_rate:
-        yield tag("p", _verdict(among, *ranked[:2]), over, class_="verdict")
+        yield tag("p", _verdict(among, ranked), over, class_="verdict")
     yield exhibits.table(tables.ranking_table(design, among, ranked))
     remarks = [
         over * by_rate,
         " Only where every method ran." * (len(among) < len(everything)),
         _cost_remark(among),
-        " The same, for each value of an axis:" * bool(factors),
+        " The next table takes the axes apart." * bool(factors),
     ]
     if any(remarks):
         yield tag("p", "".join(remarks).strip(), class_="remark")
@@ -80,14 +80,16 @@ def _saving(design: Design, savings: Sequence[Mapping[str, float]], measure: str
     return text, f" than {design.baseline} for the same {measure}."
 
 
-def _verdict(among: Sequence[Contest], best: str, next_best: str) -> Content:
+def _verdict(among: Sequence[Contest], ranked: Sequence[str]) -> Content:
+    best, next_best = ranked[:2]
     measure, gain = any_of(among[0]).measure, estimate(*gains(among, best, next_best))
     top, side = ("highest", "above") if measure.sign > 0 else ("lowest", "below")
     style = f".{measure.decimals}f"
     if not round(gain.mean, measure.decimals):
         step = measure.with_unit(format(10**-measure.decimals, style))
-        both = tag("b", best), " and ", tag("b", next_best)
-        return both, f" have the {top} {measure.name}, within {step}."
+        gaps = {method: estimate(*gains(among, best, method)).mean for method in ranked}
+        tied = [method for method, gap in gaps.items() if not round(gap, measure.decimals)]
+        return tag("b", listing(tied)), f" have the {top} {measure.name}, within {step}."
     margin = "" if gain.margin is None else f" ± {gain.margin:{style}}"
     amount = tag("b", measure.with_unit(f"{abs(gain.mean):{style}}{margin}"))
     unsure = gain.margin is not None and not gain.excludes_zero

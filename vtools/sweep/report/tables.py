@@ -37,9 +37,11 @@ def ranking_table(design: Design, among: Sequence[Contest], ranked: Sequence[str
     measure = any_of(among[0]).measure
     loss_free = all(group.loss_free is not None for each in among for group in each.values())
 
+    means = list(_means(ranked, among))
+
     def row(place: int, method: str) -> Iterator[Datum]:
         yield _method(design, method)
-        yield _number(mean_score(among, method), measure, kind="best" * (place == 0))
+        yield means[place]
         if loss_free:
             mean = fmean(contest[method].loss_free or 0 for contest in among)
             yield _number(Estimate(mean, None), measure)
@@ -71,11 +73,11 @@ def breakdown_table(design: Design, among: Sequence[Contest], factors: Sequence[
 
 def means_table(design: Design, groups: Sequence[Group]) -> Tabular:
     everything = contests(groups)
-    lossy = any(group.mean("loss_rate") for group in groups)
+    lossy = any(group.loss() for group in groups)
     apart = rates_differ(list(everything.values()))
 
     def traffic(of: Sequence[Group]) -> list[str]:
-        loss = [f"{fmean(group.mean('loss_rate') for group in of):.2%}"] * lossy
+        loss = [f"{fmean(group.loss() for group in of):.2%}"] * lossy
         return [f"{fmean(group.rate() for group in of):,.1f}", *loss]
 
     def cells(among: Sequence[Contest]) -> Iterator[Datum]:

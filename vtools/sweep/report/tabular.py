@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-from vtools.sweep.report.markup import Content, Html, tag
+from vtools.sweep.report.markup import Content, Html, breakable, tag
 
 _LATEX = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
@@ -44,9 +44,10 @@ def to_html(table: Tabular) -> Html:
     def row(block: Sequence[Sequence[Datum]], index: int) -> Html:
         *outer, name = block[index][: table.names]
         span = {"rowspan": str(len(block)), "class_": "name block"}
-        lead = [tag("th", datum.text, **span) for datum in outer if index == 0]
+        lead = [tag("th", breakable(datum.text), **span) for datum in outer if index == 0]
         cells = [
-            tag("td", _content(each), class_=each.kind) for each in block[index][table.names :]
+            tag("td", _content(each), class_=each.kind, **{"data-title": title.text})
+            for title, each in list(zip(table.titles, block[index], strict=True))[table.names :]
         ]
         kind = "first" if index == 0 else name.kind
         return tag("tr", lead, tag("th", _content(name), class_="name"), cells, class_=kind)
@@ -59,7 +60,7 @@ def to_html(table: Tabular) -> Html:
 def _content(datum: Datum) -> Content:
     return [
         [tag("i", style=f"background:{datum.colour}")] * bool(datum.colour),
-        datum.text,
+        breakable(datum.text),
         [tag("span", f" ± {datum.margin}", class_="margin")] * bool(datum.margin),
         [tag("small", datum.note)] * bool(datum.note),
     ]
