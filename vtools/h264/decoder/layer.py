@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 
 from vtools.codec import Concealment, LossAccount
+from vtools.container.records import Packet
 from vtools.h264.decoder.access_units import AccessUnit, PicturePlan
 from vtools.h264.decoder.extension import Extension
 from vtools.h264.decoder.finishing import Finisher, Job, Judge
@@ -31,6 +32,7 @@ class LayerDecoder:
         self._finisher = Finisher(extension, method, losses, judge)
         self._guesses = judge is None
         """Whether a wrong picture is of more use than none."""
+        self._several_slices = False  # in any picture so far
         self._pool = PicturePool(0, 0)
         self._buffer: ReferenceBuffer[Picture] = ReferenceBuffer()
         self._recent: deque[Picture] = deque(maxlen=_CONCEALMENT_SOURCES)
@@ -60,11 +62,7 @@ class LayerDecoder:
             filler = self._recent[-1] if self._recent and self._guesses else self._pool.grey
             self._buffer.add(sps, Stored(filler, filler.poc, frame_num, exists=False))
         picture = self._take_picture(unit, plan.poc)
-        decoder, damaged = self._parse_slices(plan.slices, picture)
-        if self._finisher.complete_lent_vectors(picture):
-            picture.slice_ids.fill(0)
-            decoder, damaged = self._parse_slices(plan.slices, picture)
-        self._losses.packets_damaged += damaged
+        decoder = self._parse_picture(unit, plan.slices, picture)
         if (lost := picture.lost).any():
             picture.references = self._nearest(picture.poc)[:_CONCEALMENT_SOURCES]
         job = Job(unit, sps, picture, decoder, lost, self._readable())
@@ -77,11 +75,44 @@ class LayerDecoder:
             self._buffer.add(sps, Stored(picture, picture.poc, plan.frame_num))
         return self._finisher.submit(job)
 
+    def _parse_picture(
+        self, unit: AccessUnit, slices: Sequence[SliceUnit], picture: Picture
+    ) -> PictureDecoder:
+        decoder, damaged = self._parse_slices(slices, picture)
+        if self._finisher.complete_lent_vectors(picture):
+            picture.slice_ids.fill(0)
+            decoder, damaged = self._parse_slices(slices, picture)
+        doubtful = []
+        if len(slices) == 1 and not damaged and self._ends_early(unit, picture):
+            damaged, doubtful = [*slices], [int(picture.slice_ids.max())]
+        elif self._guesses:  # last, so that no garbage takes the place of a sound macroblock
+            for each in damaged:
+                decoder.parse_slice(each, *self._slice_context(each.header, picture), salvage=True)
+                doubtful.append(decoder.slice.slice_id)
+        self._losses.packets_damaged += len(damaged)
+        self._several_slices |= len(slices) > 1
+        if doubtful and not self._guesses:
+            picture.slice_ids.fill(0)
+        elif doubtful:
+            self._finisher.complete_references()
+            decoder.drop_garbage(doubtful, next(iter(self._nearest(picture.poc)), None))
+        return decoder
+
+    def _ends_early(self, unit: AccessUnit, picture: Picture) -> bool:
+        """Whether a picture's only slice lacks bytes, although it has parsed.
+
+        After a gap, CAVLC often falls back into step, and goes on in the wrong place.
+        """
+        ids = picture.slice_ids
+        if self._several_slices or ids[-1, -1] or not ids[0, 0]:
+            return False
+        return all(each.whole for each in unit.records if isinstance(each, Packet))
+
     def _parse_slices(
         self, slices: Sequence[SliceUnit], picture: Picture
-    ) -> tuple[PictureDecoder, int]:
-        """Return the parsed picture, and how many of the slices were damaged."""
-        decoder, damaged = PictureDecoder(picture), 0
+    ) -> tuple[PictureDecoder, list[SliceUnit]]:
+        """Return the picture with its sound slices, and the damaged ones."""
+        decoder, damaged = PictureDecoder(picture), []
         contexts: dict[object, _SliceContext] = {}
         for unit in slices:
             header = unit.header
@@ -97,7 +128,8 @@ class LayerDecoder:
             )
             if (context := contexts.get(key)) is None:
                 context = contexts[key] = self._slice_context(header, picture)
-            damaged += not decoder.parse_slice(unit, *context)
+            if not decoder.parse_slice(unit, *context):
+                damaged.append(unit)
         return decoder, damaged
 
     def _slice_context(self, header: SliceHeader, picture: Picture) -> _SliceContext:

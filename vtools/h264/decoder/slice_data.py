@@ -2,7 +2,7 @@
 
 import functools
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -63,8 +63,11 @@ class SliceParser:
         s.end = 8 * len(data) - (data[-1] & -data[-1]).bit_length()
         return True
 
-    def attempt(self, parse: Callable[[], bool], data_offset: int, qp: int) -> bool:
-        """Run a kernel over the slice, and take back all that it has added if it fails."""
+    def attempt(
+        self, parse: Callable[[], bool], data_offset: int, qp: int, *, salvage: bool = False
+    ) -> bool:
+        """Run a kernel over the slice. If it fails, take back all that it has added, or with
+        `salvage` only the last macroblock, in which it may have failed."""
         s = self.slice
         self._slice_count += 1
         s.slice_id, s.position, s.qp = self._slice_count, data_offset, qp
@@ -72,8 +75,11 @@ class SliceParser:
         if parse():
             return True
         slice_ids = self._picture.slice_ids
-        slice_ids[slice_ids == self._slice_count] = 0
-        s.levels_used = levels_used
+        rows, columns = np.nonzero(slice_ids == self._slice_count)
+        if salvage:
+            slice_ids[rows[-1:], columns[-1:]] = 0
+        else:
+            slice_ids[rows, columns], s.levels_used = 0, levels_used
         return False
 
 
@@ -91,8 +97,13 @@ class PictureDecoder(SliceParser):
         slice_group_map: NDArray[np.uint8],
         list0: Sequence[Reference],
         list1: Sequence[Reference],
+        *,
+        salvage: bool = False,
     ) -> bool:
-        """Add the slice's macroblocks that are still missing, and return whether it is sound."""
+        """Add the slice's macroblocks that are still missing, and return whether it is sound.
+
+        A damaged slice adds none, or with `salvage` those before the failure, garbage and all.
+        """
         header, s = unit.header, self.slice
         if not self.load(unit.rbsp, header.data_offset, unit.cut):
             return unit.cut
@@ -107,11 +118,13 @@ class PictureDecoder(SliceParser):
         if (lists := (list0, list1, header.direct_spatial_mv_pred_flag)) != self._lists:
             self._lists = lists
             self._picture.load_lists(s.lists, header, (list0, list1))
+        if salvage:
+            return self._parse(header, salvage=True)
         return self._parse(header) or (s.overlaps and self._parse_around_received(header))
 
-    def _parse(self, header: SliceHeader) -> bool:
+    def _parse(self, header: SliceHeader, salvage: bool = False) -> bool:
         parse = functools.partial(_parse_slice_data, self.slice, header)
-        return self.attempt(parse, header.data_offset, header.qp)
+        return self.attempt(parse, header.data_offset, header.qp, salvage=salvage)
 
     def _parse_around_received(self, header: SliceHeader) -> bool:
         """A slice needs its own version of every macroblock to be parsed, wanted or not."""
@@ -124,6 +137,16 @@ class PictureDecoder(SliceParser):
         if not (picture.slice_ids == self._slice_count).any():
             self.slice.levels_used = levels_used
         return sound
+
+    def drop_garbage(self, slice_ids: Iterable[int], previous: Picture | None) -> None:
+        """Give up what cannot be trusted of these slices. The references must be complete."""
+        from vtools.h264.decoder.garbage import garbage_in  # a sound stream never pays for it
+
+        picture = self._picture
+        with picture.without_deblocking():
+            reconstruct_picture(picture.data, self.slice.levels)
+        for slice_id in slice_ids:
+            picture.slice_ids[garbage_in(picture, slice_id, previous)] = 0
 
     def reconstruct(self) -> None:
         """Predict, add the residual, and deblock. The references must be complete by now."""
