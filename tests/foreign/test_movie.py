@@ -120,7 +120,7 @@ def test_a_transport_stream_that_starts_anywhere(movie, tmp_path):
 @pytest.mark.parametrize(("name", "codec"), [("a.mp4", "mpeg4"), ("a.ts", "mpeg2video")])
 def test_other_codecs_are_refused_with_the_remedy(tmp_path, name, codec):
     ffmpeg("-i", "-", "-c:v", codec, tmp_path / name, input=Y4M)
-    with pytest.raises(DataError, match=f"{codec} video, not H.264; .*vt-encode"):
+    with pytest.raises(DataError, match=f"{codec} video, not H.264.*vt-encode"):
         list(read_stream(tmp_path / name))
 
 

@@ -191,3 +191,7 @@ def test_ffmpeg_does_not_outlive_the_tool(ending):
         if not psutil.wait_procs([child], 0.1)[1] or child.status() == psutil.STATUS_ZOMBIE:
             return
     pytest.fail("ffmpeg is still running")
+
+
+def test_lossless_x264_is_marked_for_ffmpeg():
+    assert raw_bytes(vtools.decode(encode(CLIP[:3], codec="x264", qp=0))) == raw_bytes(CLIP[:3])

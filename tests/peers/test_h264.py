@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 from dataclasses import replace
 
 import psutil
@@ -9,9 +10,11 @@ import pytest
 
 import vtools
 from tests.peers.numbered import number_of, numbered_clip, without
-from tests.support.clips import moving_clip, raw_bytes
+from tests.support.clips import moving_clip, raw_bytes, y4m_bytes
 from tests.support.commands import run
-from tests.support.ffmpeg import ffmpeg_decode, x264_encode
+from tests.support.ffmpeg import ffmpeg, ffmpeg_decode, x264_encode
+from tests.support.shared import shared_file
+from vtools.video.ffmpeg import EXACT_SCALING
 
 
 def read(annexb):
@@ -125,3 +128,62 @@ def test_the_command(sliced, tmp_path):
     summary = run("vt-decode", *arguments.split(), cwd=tmp_path).stderr
     assert "24 frames of 96x64, decoded by FFmpeg, 1 picture marked as damaged" in summary
     assert json.loads((tmp_path / "report.json").read_text())["pictures_lost"] == 1
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "-pix_fmt yuv444p",
+        "-pix_fmt yuv422p10le",
+        "-pix_fmt gray",
+        "-x264-params interlaced=1",
+        "-qp 0",
+    ],
+)
+def test_h264_that_we_do_not_decode_crosses_a_channel_and_keeps_its_places(arguments):
+    clip = y4m_bytes(numbered_clip())
+    annexb = ffmpeg(*f"-i - -c:v libx264 -g 8 {arguments} -f h264 -".split(), input=clip)
+    expected = ffmpeg(
+        *["-i", "-", "-vf", "format=yuv420p|yuvj420p"],
+        *EXACT_SCALING,
+        "-f",
+        "rawvideo",
+        "-",
+        input=annexb,
+    )
+    assert raw_bytes(vtools.decode(read(annexb))) == expected
+    received = vtools.send(read(annexb), vtools.ChannelOptions(drop_frames=[9, 10]))
+    numbers = [number_of(frame) for frame in vtools.decode(received)]
+    assert numbers[:8] + numbers[16:] == [*range(8), *range(16, 24)]
+
+
+def test_the_advice_works_where_a_stream_changes_format_late():
+    clip = numbered_clip(8)
+    later = ffmpeg(*["-i", "-", "-pix_fmt", "yuv444p", "-f", "h264", "-"], input=y4m_bytes(clip))
+    records = read(x264_encode(clip) * 20 + later)
+    with pytest.raises(vtools.DataError, match=r"4:4:4.*--conceal=ffmpeg"):
+        list(vtools.decode(records))
+    assert [number_of(frame) for frame in vtools.decode(records, "ffmpeg")] == [*range(8)] * 21
+
+
+@pytest.mark.parametrize("name", ["partitions.264", "sp_slices.264"])
+def test_the_extended_profile_is_sent_to_the_jm_with_all_its_units(name):
+    path, written = shared_file(f"foreign/{name}"), io.BytesIO()
+    for attempt in (
+        lambda: vtools.decode(vtools.read_stream(path)),
+        lambda: vtools.read_video(path),
+    ):
+        with pytest.raises(vtools.DataError, match="JM's ldecod"):
+            list(attempt())
+    vtools.write_stream(vtools.read_stream(path), written, "annexb")
+    before, after = (
+        re.split(b"\0{2,}\1", data) for data in (path.read_bytes(), written.getvalue())
+    )
+    assert before == after
+
+
+@pytest.mark.parametrize("nal", [b"\x42\x88\x80", b"\x41\x90\x80"])  # partition A; an SP slice
+def test_ffmpeg_is_not_given_the_extended_profile(sliced, nal):
+    records = [sliced[0], vtools.ParameterSet(b"\x67\x58"), vtools.Packet(0, nal), vtools.End(1)]
+    with pytest.raises(vtools.DataError, match="JM's ldecod"):
+        list(vtools.decode(records, "ffmpeg"))

@@ -147,7 +147,9 @@ def _count(name: str, help: str, default: int | None = None) -> Decorator:
     "mctf: 5/3 with overlapped blocks, or the paper's Haar.  [default: 5/3]",
 )
 @click.option("--recon", type=OUTPUT, metavar="FILE", help="Write the reconstruction, as Y4M.")
-@click.option("--copy", is_flag=True, help="Wrap an H.264 input without encoding it again.")
+@click.option(
+    "--copy", is_flag=True, help="Wrap H.264, HEVC, VP9 or AV1 without encoding it again."
+)
 @capture_options
 def main(
     source: str,

@@ -7,6 +7,7 @@ from vtools.conceal import Concealer
 from vtools.conceal.table import FFMPEG, Unnamed
 from vtools.container.records import Header
 from vtools.errors import OptionError
+from vtools.h264.syntax.bits import PARTITIONING, SWITCHING, UnsupportedError
 
 _LOG = logging.getLogger(__name__)
 
@@ -14,27 +15,30 @@ _LOG = logging.getLogger(__name__)
 def choose_decoder(header: Header, concealer: Concealer, show_loss: bool) -> tuple[str, Concealer]:
     """The decoder as the table names it, and the concealment that will be in force."""
     own = codec_of(header).decoder
-    if own != FFMPEG_DECODER and concealer.name != FFMPEG:
-        return own, concealer
-    if own != FFMPEG_DECODER and header.codec != "h264":
-        raise OptionError(f"FFmpeg cannot decode {header.codec}; leave out --conceal={FFMPEG}")
+    if own != FFMPEG_DECODER:
+        if concealer.name != FFMPEG:
+            return own, concealer
+        if header.codec != "h264":
+            raise OptionError(f"FFmpeg cannot decode {header.codec}; leave out --conceal={FFMPEG}")
+    if (tool := header.parameters.get("unsupported")) in (PARTITIONING, SWITCHING):
+        raise UnsupportedError(tool)
     if show_loss:
         raise OptionError(
             "FFmpeg decodes this stream, and does not tell what it conceals; leave out --show-loss"
         )
-    if concealer.name != FFMPEG:
-        _announce(header, concealer.name)
+    if concealer.name == FFMPEG or (concealer.freezes and header.codec != "h264"):
+        return FFMPEG_DECODER, concealer
+    _announce(header, concealer.name)
     return FFMPEG_DECODER, Concealer(FFMPEG)
 
 
 def _announce(header: Header, method: str) -> None:
+    named = not isinstance(method, Unnamed)
     if header.codec != "h264":
-        _LOG.log(
-            logging.INFO if isinstance(method, Unnamed) else logging.WARNING,
-            f"{header.codec} is decoded by FFmpeg, with its concealment in place of {method}",
-        )
+        message = f"{header.codec} is decoded by FFmpeg, with its concealment in place of {method}"
+        _LOG.log(logging.WARNING if named else logging.INFO, message)
         return
-    cause = f"this H.264 uses {header.parameters['unsupported']}, which only FFmpeg decodes for us"
-    if not isinstance(method, Unnamed):
-        raise OptionError(f"{cause}, so --conceal={method} cannot apply; leave it out")
+    cause = f"this H.264 uses {header.parameters['unsupported']}, which vtools leaves to FFmpeg"
+    if named:
+        raise OptionError(f"{cause}, so --conceal={method} cannot apply; use --conceal={FFMPEG}")
     _LOG.warning(f"{cause}; the concealment is FFmpeg's too")

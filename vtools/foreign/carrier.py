@@ -14,6 +14,8 @@ class Stamp(NamedTuple):
     """When the picture is shown, in seconds from any origin."""
     hidden: bool = False
     """Whether the picture is only there to be predicted from."""
+    key: bool = False
+    """Whether a movie file marks it as a place to start."""
 
 
 class CutUnit(bytes):

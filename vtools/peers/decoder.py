@@ -6,6 +6,7 @@ was lost or dropped around it.
 
 import logging
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from fractions import Fraction
 
 import numpy as np
@@ -14,8 +15,11 @@ from vtools.codec import DecodedPicture, Decoder, DecoderConfig
 from vtools.container.records import Packet, Record, Unit
 from vtools.errors import DataError, OptionError
 from vtools.h264.decoder.access_units import AccessUnit, UnitGatherer
+from vtools.h264.syntax.bits import BitstreamError
+from vtools.h264.syntax.extended import ExtendedWatch
+from vtools.h264.syntax.nal import NalType, nal_unit_type
+from vtools.h264.syntax.pps import Pps
 from vtools.peers.formats import FORMATS, ivf_frame
-from vtools.peers.h264_tools import ToolCheck
 from vtools.peers.process import Emitted, FfmpegFilter
 from vtools.video.ffmpeg import EXACT_SCALING
 from vtools.video.format import VideoFormat
@@ -48,6 +52,28 @@ _WRITING = (
 )
 
 
+class KeyFrames:
+    """Which pictures are exact, as far as packets tell: none from a loss to a whole key frame."""
+
+    def __init__(self) -> None:
+        self._exact: set[int] = set()
+        self._since: int | None = None
+        """The key frame that ended the last loss. What it leads may predict from before it."""
+
+    def add(self, frame: int, *, key: bool, damaged: bool) -> None:
+        if damaged:
+            self._since = None
+        elif key and self._since is None:
+            self._since = frame
+        if self._since is not None and frame >= self._since:
+            self._exact.add(frame)
+
+    def take(self, frame: int) -> bool:
+        exact = frame in self._exact
+        self._exact.discard(frame)
+        return exact
+
+
 class FfmpegDecoder(Decoder):
     """Decodes the base layer of the left view. FFmpeg does not tell what it has concealed."""
 
@@ -57,7 +83,7 @@ class FfmpegDecoder(Decoder):
             raise OptionError(f"FFmpeg decodes only the left view; leave out --view {self.view}")
         self._format = FORMATS[self.header.codec]
         self._gatherer = UnitGatherer()
-        self._tools = ToolCheck() if self.header.codec == "h264" else None
+        self._extended, self._key_frames = ExtendedWatch(), KeyFrames()
         self._ffmpeg: FfmpegFilter | None = None
         self._intact, self._any_output, self._layers_noted = True, False, False
 
@@ -66,8 +92,9 @@ class FfmpegDecoder(Decoder):
             if record.layer.view or not record.layer.is_base:
                 self._leave_out(record)
                 return ()
-            if self._tools:
-                self._tools.check(record)
+            if self.header.codec == "h264" and record.payload:
+                self._extended.check(record.payload)
+                _refuse_slice_groups(record.payload)
         units = self._gatherer.add(record)
         return self._decode(units) if units else ()
 
@@ -102,6 +129,8 @@ class FfmpegDecoder(Decoder):
         damaged = lost or not all(packet.whole for packet in packets)
         self.losses.add_opaque_picture(damaged=damaged, lost=lost)
         self._intact &= not damaged
+        if self.conceal.freezes:
+            self._key_frames.add(unit.frame, key=unit.idr, damaged=damaged)
 
     def _pictures(
         self, ffmpeg: FfmpegFilter, output: Iterable[Emitted]
@@ -109,11 +138,18 @@ class FfmpegDecoder(Decoder):
         for emitted in output:
             self._any_output = True
             frame = emitted.pts - _ORIGIN
-            samples = np.frombuffer(emitted.data, np.uint8).copy()
-            yield DecodedPicture(
-                frame, frame - _REORDERING, unpack(samples, VideoFormat(*ffmpeg.size))
+            samples = unpack(
+                np.frombuffer(emitted.data, np.uint8).copy(), VideoFormat(*ffmpeg.size)
             )
+            exact = not self.conceal.freezes or self._key_frames.take(frame)
+            yield DecodedPicture(frame, frame - _REORDERING, samples, exact=exact)
         # ffmpeg also fails where no picture at all came out, which a loss may well explain.
         if ffmpeg.status is not None and (ffmpeg.status if self._any_output else self._intact):
             reason = next(iter(ffmpeg.messages()), f"exit status {ffmpeg.status}")
             raise DataError(f"FFmpeg cannot decode this {self._format.title} ({reason}); check it")
+
+
+def _refuse_slice_groups(nal: bytes) -> None:
+    with suppress(BitstreamError):
+        if nal_unit_type(nal) == NalType.PPS and Pps.parse(nal).num_slice_groups_minus1:
+            raise DataError("FFmpeg cannot decode slice groups (FMO); use --conceal=blend")

@@ -10,6 +10,7 @@ import numpy as np
 from vtools.codec import Encoder, EncoderConfig
 from vtools.container.records import End, Record, Unit
 from vtools.errors import DataError, OptionError
+from vtools.h264.syntax.sps import find_sps
 from vtools.limits import check_codable
 from vtools.peers.formats import FORMATS, GopCollector
 from vtools.peers.process import Emitted, FfmpegFilter, ask
@@ -94,6 +95,9 @@ class PeerEncoder(Encoder):
             said = "\n".join(
                 [*ffmpeg.messages(), *(each.data.decode("latin-1") for each in output)]
             )
+        sps = find_sps(output[0].data) if output and self.header.codec == "h264" else None
+        if sps and sps.unsupported:
+            self.header = replace(self.header, parameters={"unsupported": sps.unsupported})
         version = re.search(self._peer.version, said)
         self.in_force |= {
             "encoder": self._peer.library,

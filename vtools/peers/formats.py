@@ -23,6 +23,7 @@ class CodedFormat(NamedTuple):
     """Reads a NAL unit's type, in a format that has such units."""
     slice_types: range = range(0)
     key_types: range = range(0)
+    skippable_types: range = range(0)
 
     def units(self, picture: bytes, frame: int, key: bool) -> list[Unit]:
         if self.nal_type is None:
@@ -34,6 +35,13 @@ class CodedFormat(NamedTuple):
             else ParameterSet(nal)
             for nal in nal_units
         ]
+
+    def needs_earlier_gop(self, picture: bytes) -> bool:
+        """Whether a picture predicts from beyond the key frame that it follows."""
+        read_type, units = self.nal_type, (each.payload for each in self.units(picture, 0, False))
+        return bool(
+            read_type and any(read_type(nal) in self.skippable_types for nal in units if nal)
+        )
 
     def joined(self, units: Iterable[Unit]) -> bytes:
         """The bytes of a picture that arrived."""
@@ -73,8 +81,10 @@ def ivf_frame(picture: bytes, time: int) -> bytes:
 
 FORMATS = {  # under their names in a stream's header
     "h264": CodedFormat("H.264", b"H264", nal_unit_type, range(1, 6), range(5, 6)),
-    # H.265, table 7-1. Its key frames are the intra random access points.
-    "hevc": CodedFormat("HEVC", b"HEVC", lambda nal: nal[0] >> 1, range(32), range(16, 24)),
+    # H.265, table 7-1. Key frames are its IRAP pictures, and RASL pictures the skippable ones.
+    "hevc": CodedFormat(
+        "HEVC", b"HEVC", lambda nal: nal[0] >> 1, range(32), range(16, 24), range(8, 10)
+    ),
     "vp9": CodedFormat("VP9", b"VP90"),
     "av1": CodedFormat("AV1", b"AV01"),
 }

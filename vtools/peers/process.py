@@ -12,7 +12,7 @@ from tempfile import TemporaryFile
 from threading import Thread
 from typing import IO, NamedTuple, cast
 
-from vtools.errors import DataError
+from vtools.video.ffmpeg import program
 
 # Two muxers take turns on one pipe: for each packet, a line that describes it and then its bytes.
 _OUTPUT = "-f", "tee", "[f=framecrc:flush_packets=1]pipe:1|[f=data:flush_packets=1]pipe:1"
@@ -26,18 +26,6 @@ class Emitted(NamedTuple):
     pts: int
     key: bool
     data: bytes
-
-
-def program() -> str:
-    import imageio_ffmpeg
-
-    try:
-        return str(imageio_ffmpeg.get_ffmpeg_exe())
-    except RuntimeError:
-        raise DataError(
-            "this needs ffmpeg, which was not found; "
-            "install version 6 or later, or set IMAGEIO_FFMPEG_EXE to its path"
-        ) from None
 
 
 def ask(question: str) -> str:
@@ -54,6 +42,7 @@ class FfmpegFilter:
     def __init__(self, reading: Sequence[str], writing: Sequence[str], log: str = "error") -> None:
         """The options for the input and for the output, and the level of what `messages` gives."""
         command = [program(), "-nostdin", "-hide_banner", "-nostats", "-loglevel", log]
+        command += "-filter_threads", "1"
         command += [*reading, "-nofind_stream_info", "-protocol_whitelist", "pipe", "-i", "pipe:0"]
         command += ["-map", "0:v", "-fps_mode", "passthrough", *writing, *_OUTPUT]
         self.size = (0, 0)

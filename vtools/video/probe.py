@@ -1,7 +1,7 @@
 """What ffmpeg finds in a movie, from outputs that are meant for programs and never from its log.
 
 A short run writes the first packets' times as framecrc and the first frame as Y4M. For those who
-ask, it also writes the track's description as a MOV header, whatever container it came from.
+ask, it also writes the track's description as an MP4 header, whatever container it came from.
 """
 
 import os
@@ -32,7 +32,16 @@ _FRAME = (
     "format=yuv420p|yuvj420p|yuv444p|yuv444p16le|gray",
 )
 _Y4M = ("-strict", "-1", "-f", "yuv4mpegpipe", "frame")
-_MOV = (*_COPY, "-frames:v", "1", "-movflags", "empty_moov", "-f", "mov", "header")
+_MOV = (
+    *_COPY,
+    "-frames:v",
+    "1",
+    "-movflags",
+    "empty_moov",
+    "-f",
+    "mp4",
+    "header",
+)  # MOV has no VP9
 _FACT = re.compile(r"(?m)^#(\w+) 0: *(.*)$")
 PACKET = re.compile(rb"(?m)^0, *-?\d+, *(-?\d+), *-?\d+, *(\d+), 0x\w+(?:, F=0x(\w+))?")
 """A line of framecrc, with the packet's time, size and flags."""
@@ -51,6 +60,7 @@ class Track(NamedTuple):
     aspect: Fraction | None
     full_range: bool
     mov_header: bytes
+    size: tuple[int, int]
 
 
 def probe(
@@ -99,6 +109,7 @@ def _describe(folder: Path) -> Track | None:
     mean = _mean_rate(times, Fraction(facts["tb"]))
     nominal = frame.format.fps if frame else None
     varying = bool(mean and nominal and nominal > _VARYING * mean)
+    width, height = facts.get("dimensions", "0x0").split("x")
     return Track(
         facts["codec_id"],
         native=frame is None or frame.native,
@@ -109,6 +120,7 @@ def _describe(folder: Path) -> Track | None:
         else None,
         full_range=frame is not None and frame.format.full_range,
         mov_header=mov,
+        size=(int(width), int(height)),
     )
 
 

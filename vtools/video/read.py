@@ -130,6 +130,7 @@ def _open_other(file: BinaryIO, head: bytes, name: str, stack: ExitStack) -> Vid
     rate = None
     if head.startswith((b"\0\0\1", b"\0\0\0\1")) and not signatures.is_movie(head):
         start, file = peek(file, _ANNEX_B_SNIFF_SIZE)
+        _refuse_extended(start)
         rate = _annex_b_rate(start)
     track, source = probe(ffmpeg.as_input(file, head, stack))
     video = ffmpeg.decode(source, name, stack)
@@ -140,6 +141,14 @@ def _open_other(file: BinaryIO, head: bytes, name: str, stack: ExitStack) -> Vid
         rate = track.fps
     video.format = replace(video.format, fps=rate or video.format.fps)
     return video
+
+
+def _refuse_extended(start: bytes) -> None:
+    from vtools.h264.syntax.extended import ExtendedWatch
+
+    watch = ExtendedWatch()
+    for nal in start.split(b"\0\0\1")[1:]:
+        watch.check(nal)
 
 
 def _annex_b_rate(start: bytes) -> Fraction | None:

@@ -1,4 +1,4 @@
-"""H.264 in MP4, MKV and the other movie files that ffmpeg takes apart."""
+"""Coded video in MP4, MKV and the other movie files that ffmpeg takes apart."""
 
 import io
 import logging
@@ -13,6 +13,7 @@ from vtools.errors import DataError
 from vtools.foreign.annexb import split_nal_units
 from vtools.foreign.carrier import Carrier, Stamp
 from vtools.foreign.movie import mov
+from vtools.foreign.movie.others import read_other
 from vtools.foreign.pictures.packetise import packetise
 from vtools.video import ffmpeg
 from vtools.video.ffmpeg_log import Log
@@ -22,26 +23,38 @@ _LOG = logging.getLogger(__name__)
 
 # Two muxers take turns on one pipe: for each packet, a line that describes it and then its bytes.
 _COPY = (
-    *("-c", "copy", "-copyinkf", "-bsf:v", "h264_mp4toannexb", "-f", "tee"),
+    *("-c", "copy", "-copyinkf", "-f", "tee"),
     "[f=framecrc:flush_packets=1]pipe:1|[f=data:flush_packets=1]pipe:1",
 )
 _TIME_BASE = re.compile(rb"#tb 0: (\d+/\d+)")
-_DISCARD = 4
+_KEY, _DISCARD = 1, 4
+# For each codec, the filter that gives one picture a packet, in the form that our packets have.
+_FILTERS = {
+    "h264": "h264_mp4toannexb",
+    "hevc": "hevc_mp4toannexb",
+    "vp9": "vp9_superframe",
+    "av1": "av1_metadata=td=insert",
+}
 
 
 def read_movie(file: BinaryIO, head: bytes, name: str) -> Iterator[Record]:
     """The records of the first video track of a file that begins with `head`."""
     with ExitStack() as stack:
         track, source = probe(ffmpeg.as_input(file, head, stack), mov_header=True)
-        if track and track.codec != "h264":
+        if track and track.codec not in _FILTERS:
             raise DataError(
-                f"{name} holds {track.codec} video, not H.264; "
+                f"{name} holds {track.codec} video, not H.264, HEVC, VP9 or AV1; "
                 "pass it through vt-encode, without --copy"
             )
-        output = ffmpeg.start(source, _COPY, name, Log(stack), stack)
+        copy = "-bsf:v", _FILTERS[track.codec if track else "h264"], *_COPY
+        output = ffmpeg.start(source, copy, name, Log(stack), stack)
         if not output.readline():
             raise DataError(f"no video was found in {name}; give a whole video file")
-        yield from packetise(_units(output), _carrier(track, name) if track else None)
+        if track and track.codec != "h264":
+            carrier = _carrier(track, name)
+            yield from read_other(track.codec, track.size, carrier, _packets(output), name)
+        else:
+            yield from packetise(_units(output), _carrier(track, name) if track else None)
 
 
 def _carrier(track: Track, name: str) -> Carrier:
@@ -80,6 +93,6 @@ def _packets(output: BinaryIO) -> Iterator[tuple[Stamp, bytes]]:
         if base := _TIME_BASE.match(line):
             tick = float(Fraction(base[1].decode()))
         elif packet := PACKET.match(line):
-            time, size, flags = int(packet[1]), int(packet[2]), int(packet[3] or b"0", 16)
+            time, size, flags = int(packet[1]), int(packet[2]), int(packet[3] or b"1", 16)
             seconds = None if time == NO_TIME else time * tick
-            yield Stamp(seconds, bool(flags & _DISCARD)), output.read(size)
+            yield Stamp(seconds, bool(flags & _DISCARD), bool(flags & _KEY)), output.read(size)

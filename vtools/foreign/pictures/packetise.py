@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from fractions import Fraction
 from itertools import chain, islice
 from typing import Any
@@ -72,8 +73,15 @@ def _watched(pictures: Iterator[ReceivedPicture]) -> Iterator[ReceivedPicture]:
 
 def _header(opening: list[ReceivedPicture], carrier: Carrier, found: dict[str, Any]) -> Header:
     first = opening[0]
-    carrier = _oriented(carrier, first)
-    coded = first.header.sps.video_format
+    return replace(
+        header_for(first.header.sps.video_format, _oriented(carrier, first), found),
+        temporal_layers=max(map(temporal_layer, opening)) + 1,
+        views=first.views,
+    )
+
+
+def header_for(coded: VideoFormat, carrier: Carrier, found: dict[str, Any]) -> Header:
+    """The header of pictures that are coded like this, and shown as their carrier says."""
     crop = carrier.crop if carrier.crop and _lies_within(carrier.crop, coded) else None
     shown = {"crop": crop and list(crop), "flipped": carrier.flipped, "rotation": carrier.rotation}
     width, height = crop[2:] if crop else (coded.width, coded.height)
@@ -82,8 +90,6 @@ def _header(opening: list[ReceivedPicture], carrier: Carrier, found: dict[str, A
         width, height, aspect = height, width, aspect and 1 / aspect
     return Header(
         VideoFormat(width, height, carrier.fps or coded.fps, aspect, full_range),
-        temporal_layers=max(map(temporal_layer, opening)) + 1,
-        views=first.views,
         parameters={name: value for name, value in (shown | found).items() if value},
     )
 

@@ -11,6 +11,7 @@ T = TypeVar("T")
 UE_MAX = 2**32 - 2
 SE_MAX = 2**31 - 1
 _REFILL_BYTES = 24  # most slice headers fit, and a short integer shifts quickly
+PARTITIONING, SWITCHING = "data partitioning", "SP and SI slices"
 
 
 class BitstreamError(DataError):
@@ -23,11 +24,12 @@ class BitstreamError(DataError):
 class UnsupportedError(DataError):
     """The stream is valid, but uses a feature that vtools does not decode."""
 
-    def __init__(self, feature: str) -> None:
-        super().__init__(
-            f"this H.264 stream uses {feature}, which vtools does not decode;"
-            " re-encode it with vt-encode"
-        )
+    def __init__(self, feature: str, remedy: str = "use vt-decode --conceal=ffmpeg") -> None:
+        who = "vtools does not decode"
+        if feature in (PARTITIONING, SWITCHING):
+            who = "neither vtools nor FFmpeg decodes rightly"
+            remedy = "write it as .264 with vt-extract, and decode that with the JM's ldecod"
+        super().__init__(f"this H.264 stream uses {feature}, which {who}; {remedy}")
 
 
 class BitCoder(Protocol):

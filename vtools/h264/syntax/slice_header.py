@@ -3,7 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from vtools.h264.syntax.bits import BitCoder, BitReader, BitstreamError, BitWriter
+from vtools.h264.syntax.bits import (
+    PARTITIONING,
+    SWITCHING,
+    BitCoder,
+    BitReader,
+    BitstreamError,
+    BitWriter,
+)
 from vtools.h264.syntax.mvc import MvcHeader, code_mvc_header
 from vtools.h264.syntax.nal import NalType
 from vtools.h264.syntax.pps import EVOLVING_MAP_TYPES, Pps
@@ -113,8 +120,8 @@ class SliceHeader:
         if self.field_pic_flag:
             return self.sps.unsupported or "interlaced coding (field pictures)"
         if self.partitioned:
-            return "data partitioning"
-        return "SP and SI slices" if self.slice_type > I_SLICE else self.sps.unsupported
+            return PARTITIONING
+        return SWITCHING if self.slice_type > I_SLICE else self.sps.unsupported
 
     @property
     def inter_view_lists(self) -> tuple[bool, bool]:

@@ -229,7 +229,7 @@ def _code_size(bits: BitCoder, sps: Sps) -> None:
         sps.mb_adaptive_frame_field_flag = bits.flag(sps.mb_adaptive_frame_field_flag)
     if not is_codable(16 * sps.mb_width, 16 * sps.mb_height):
         size = f"{16 * sps.mb_width}x{16 * sps.mb_height}"
-        raise UnsupportedError(f"a size beyond 8192x4320 ({size})")
+        raise UnsupportedError(f"a size beyond 8192x4320 ({size})", "scale it down with ffmpeg")
 
 
 def _code_cropping(bits: BitCoder, sps: Sps) -> None:
