@@ -11,7 +11,7 @@ from bench.clips import score_footage
 from bench.figure import Figure, gain, time_ratio
 from bench.process import timings
 
-SEEDS = range(1, 5)
+SEEDS = range(1, 4)
 REPAIR_SECONDS = 5
 STEPS = vtools.Bandwidth([(0, 1e6), (20, 2.5e6), (40, 0.6e6), (60, 1e6)])
 CALL = "--mtu 1200 --loss 1% --capacity 1M --delay 40ms --deadline 150ms --feedback reference"

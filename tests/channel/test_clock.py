@@ -260,6 +260,7 @@ def test_bad_options(options, why):
         ({"deadline": 0.2, "nack": True}, "nothing to ask for"),
         ({"loss": 0.1, "delay": 0.04, "deadline": 0.1, "nack": True}, "no time to act"),
         ({"delay": 0.04, "deadline": 0.03}, "shorter than the delay"),
+        ({"capacity": 2}, "write 2k or 2M"),
     ],
 )
 def test_futile_options_are_named(options, why, caplog):

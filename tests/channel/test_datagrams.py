@@ -6,7 +6,7 @@ from random import Random
 import pytest
 
 from tests.support.streams import HEADER, fake_stream, packets_of
-from vtools import ChannelOptions, Packet, send
+from vtools import ChannelOptions, DataError, Packet, send
 from vtools.channel.datagrams import split
 from vtools.channel.terms import Terms
 from vtools.container.stream import assemble
@@ -57,6 +57,11 @@ def test_a_second_channel_only_cuts_further(second, code):
     for whole, before, after in zip(*map(packets_of, (sent, first, again)), strict=True):
         assert (before.payload or b"").startswith(after.payload or b"")
         assert (after.size, after.whole) == (350, after.payload == whole.payload)
+
+
+def test_a_size_beyond_reason_is_refused():
+    with pytest.raises(DataError, match="too many datagrams"):
+        run(assemble(HEADER, [[Packet(0, None, lost_size=1 << 31)]]), mtu=1200)
 
 
 def test_headers_count_in_the_rate():

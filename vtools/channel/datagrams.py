@@ -11,11 +11,13 @@ from typing import TYPE_CHECKING
 from vtools.channel.clock import NEVER
 from vtools.channel.terms import Terms
 from vtools.container.records import Packet
+from vtools.errors import DataError
 
 if TYPE_CHECKING:
     from vtools.channel.parity import ParityBlock
 
 FU_HEADER = 2
+_MOST_FRAGMENTS = 1 << 18  # a lost packet can claim any size
 
 
 @dataclass(slots=True, eq=False)
@@ -55,6 +57,8 @@ def split(packet: Packet, terms: Terms, mtu: int | None, coded: bool = True) -> 
         return [RtpDatagram(payload, size, terms)]
     payload, step = payload or b"", mtu - FU_HEADER
     starts = range(1, size, step)
+    if len(starts) > _MOST_FRAGMENTS:
+        raise DataError(f"a packet of {size:,} bytes makes too many datagrams; raise --mtu")
     datagrams = [RtpDatagram(b"", mtu, terms) for _ in starts]
     datagrams[-1].size = FU_HEADER + size - starts[-1]
     if coded or not packet.whole:

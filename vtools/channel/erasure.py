@@ -77,7 +77,7 @@ def _products() -> Bytes:
     return table
 
 
-@lru_cache(16)
+@lru_cache(256)  # --frame-fec has a code for each size of picture
 def _generator(k: int, count: int) -> Bytes:
     """The weights of the source rows in each row sent. The code is linear, so units give them."""
     codec = RSCodec(count)

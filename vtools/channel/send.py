@@ -46,6 +46,8 @@ def _warn_of_futile_options(options: ChannelOptions) -> None:
         )
     if options.nack and not (options.model or options.dropped or options.capacity):
         _LOG.warning("--nack has nothing to ask for, since nothing is lost here; add --loss")
+    if isinstance(capacity := options.capacity, int | float) and capacity < 1000:
+        _LOG.warning(f"--capacity {capacity:g} is in bit/s; write {capacity:g}k or {capacity:g}M")
     delay = options.delay or 0
     if options.deadline is not None and options.deadline < delay:
         _LOG.warning(

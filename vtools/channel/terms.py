@@ -64,7 +64,7 @@ class Selector:
         # In decoding order, a picture cannot be coded before those that precede it are taken.
         self._newest_frame = max(self._newest_frame, frame)
         ready = capture_time(self._newest_frame, self._fps)
-        struck = any(frame in frames for frames in options.dropped)
+        struck = bool(options.dropped) and any(frame in frames for frames in options.dropped)
         spared = options.spare_first and frame == self._first_frame and not struck
         exposed = self._only(layer) and not spared
         due = self._due(ready, exposed)
