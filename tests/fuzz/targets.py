@@ -33,6 +33,7 @@ CHANNELS = (
     {"loss": 0.2, "packet_fec": (6, 4), "protect": "base"},
     {"symbol_error": 0.01, "fec": (50, 40)},
     {"wcdma": "64k-3kph"},
+    {"mtu": 30, "loss": 0.2, "frame_fec": 0.3, "capacity": 5e4, "deadline": 0.3, "nack": True},
     {"drop_frames": (1,), "spare_first": True},
 )
 
