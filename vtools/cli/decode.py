@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from vtools.checks import flag
-from vtools.cli.base import Summary, tool
+from vtools.cli.base import Summary, heading, tool
 from vtools.cli.input_options import CaptureOptions, capture_options
 from vtools.cli.messages import progress
 from vtools.cli.options import (
@@ -44,6 +44,7 @@ def _constant(name: str, metavar: str, type: type, help: str) -> Decorator:
 @input_argument
 @output_option
 @threads_option
+@heading("Concealment")
 @click.option(
     "--conceal",
     metavar="NAME",
@@ -56,11 +57,13 @@ def _constant(name: str, metavar: str, type: type, help: str) -> Decorator:
 @_constant("template_width", "N", int, "How many rows or columns around a hole they match.")
 @_constant("background_threshold", "SAD", float, "T1 of stec: below it, a block is copied.")
 @_constant("similarity_threshold", "SAD", float, "T2 of stec: up to it, two matches are mixed.")
+@heading("What is shown")
 @click.option("--show-loss", is_flag=True, help="Tint what was concealed.")
 @option(
     "--view", VIEWS, None, "Of a stereo stream: one view, or both side by side.", default="left"
 )
 @click.option("--native", is_flag=True, help="Give the extracted size and frame rate.")
+@heading("Captures")
 @capture_options
 def main(
     source: str,

@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from vtools.checks import flag
-from vtools.cli.base import Summary, tool
+from vtools.cli.base import Summary, heading, tool
 from vtools.cli.input_options import CaptureOptions, ClipOptions, capture_options, clip_options
 from vtools.cli.messages import progress, stream_progress
 from vtools.cli.options import (
@@ -64,9 +64,12 @@ def _count(name: str, help: str, default: int | None = None) -> Decorator:
 )
 @input_argument
 @output_option
+@click.option("--recon", type=OUTPUT, metavar="FILE", help="Write the reconstruction, as Y4M.")
 @threads_option
+@heading("The source")
 @clip_options
 @stereo_options
+@heading("The codec")
 @click.option(
     "--codec",
     type=click.Choice(codec_names()),
@@ -89,6 +92,7 @@ def _count(name: str, help: str, default: int | None = None) -> Decorator:
     "Slower presets need fewer bits for the same quality.",
     default=coding.EncodeOptions.preset,
 )
+@heading("Rate and quality")
 @_count(
     "--qp", f"Quantiser of the P pictures, from 0 (finest) to 51.  [default: {coding.DEFAULT_QP}]"
 )
@@ -104,9 +108,11 @@ def _count(name: str, help: str, default: int | None = None) -> Decorator:
     f"with --low-delay, {1000 * coding.DEFAULT_LOW_DELAY_BUFFER:g}ms]",
 )
 @click.option("--low-delay", is_flag=True, help="Send each picture before reading the next.")
+@heading("Prediction")
 @_count("--refs", "Reference pictures, up to 16.", coding.EncodeOptions.refs)
 @_count("--gop", "Size of the temporal hierarchy, a power of two to 32.  [default: 1; mctf: 16]")
 @_count("--idr-period", "Make every Nth picture an IDR; 0: only the first.", 0)
+@heading("Slices and resilience")
 @_count("--slice-bytes", "Keep each slice within N bytes, unless one macroblock needs more.")
 @_count("--slice-mbs", "Keep each slice within N macroblocks.")
 @click.option(
@@ -122,6 +128,7 @@ def _count(name: str, help: str, default: int | None = None) -> Decorator:
     "Code for the best picture after this share of the packets is lost: 0.05 or 5%.",
 )
 @click.option("--spare-first", is_flag=True, help="Expect the first picture to arrive whole.")
+@heading("Layers")
 @_count("--spatial-layers", "Code N sizes, each half the next, up to 3.", 1)
 @_count("--fgs", "Add N quality layers that can be cut at any byte, up to 3. Best with --gop.", 0)
 @option(
@@ -134,6 +141,7 @@ def _count(name: str, help: str, default: int | None = None) -> Decorator:
 @_count(
     "--enh-qp", f"That layer's quantiser.  [default: the base's less {coding.DEFAULT_ENH_QP_STEP}]"
 )
+@heading("Wavelets")
 @option(
     "--target-psnr",
     float,
@@ -146,7 +154,7 @@ def _count(name: str, help: str, default: int | None = None) -> Decorator:
     None,
     "mctf: 5/3 with overlapped blocks, or the paper's Haar.  [default: 5/3]",
 )
-@click.option("--recon", type=OUTPUT, metavar="FILE", help="Write the reconstruction, as Y4M.")
+@heading("Streams from elsewhere")
 @click.option(
     "--copy", is_flag=True, help="Wrap H.264, HEVC, VP9 or AV1 without encoding it again."
 )

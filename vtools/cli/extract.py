@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from vtools.cli.base import Summary, tool
+from vtools.cli.base import Summary, heading, tool
 from vtools.cli.input_options import CaptureOptions, capture_options
 from vtools.cli.messages import stream_progress
 from vtools.cli.options import (
@@ -47,11 +47,13 @@ _ROW = "{:>5}  {:>7}  {:>8}  {:>7}  {:>9}  {:>8}  {:>10}\n"
 @input_argument
 @output_option
 @click.option("--list", "list_points", is_flag=True, help="List the operating points and rates.")
+@heading("Layers to keep")
 @click.option("--spatial", type=_LAYER_ID, metavar="D", help="Keep spatial layers 0 to D.")
 @click.option("--temporal", type=_LAYER_ID, metavar="T", help="Keep temporal layers 0 to T.")
 @option("--quality", float, "Q", "Keep quality layers 0 to Q; 1.5 halves layer 2.")
 @click.option("--view", type=click.Choice(VIEWS), help="Keep only the left view.")
 @click.option("--max-size", type=SIZE, metavar="WxH", help="Keep no size larger than this.")
+@heading("A budget")
 @click.option("--bitrate", type=RATE, help="Cut each GOP to this rate, such as 300k.")
 @option(
     "--bandwidth",
@@ -67,6 +69,7 @@ _ROW = "{:>5}  {:>7}  {:>8}  {:>7}  {:>9}  {:>8}  {:>10}\n"
     "What may give way, in this order: quality, time, size.  [default: qts]",
 )
 @click.option("--min-fps", type=FPS, metavar="F", help="The lowest frame rate to adapt to.")
+@heading("Formats")
 @option(
     "--format",
     click.Choice(list(WRITERS)),

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from vtools.cli.base import Summary, to_json, tool
+from vtools.cli.base import Summary, heading, to_json, tool
 from vtools.cli.input_options import ClipOptions, clip_options
 from vtools.cli.messages import progress
 from vtools.cli.options import INPUT, OUTPUT, option, output_option, threads_option
@@ -50,6 +50,7 @@ _NOTABLE_LIFT = 0.1  # dB
 @click.option("--vmaf", is_flag=True, help="Measure VMAF too, by ffmpeg's libvmaf.")
 @option("--stream", INPUT, "FILE", "Add this stream's bit rate, and mark its losses in the plot.")
 @threads_option
+@heading("The reference")
 @clip_options
 @stereo_options
 @click.option("--view", type=click.Choice(VIEWS), help="Of a stereo source: what was decoded.")
