@@ -14,6 +14,7 @@ BLOCK_BYTES = 80
 BLOCK_BITS = 8 * BLOCK_BYTES
 _CLEAN = bytes(BLOCK_BYTES)
 _MAX_SIZE = 1 << 28
+_MARK_ERRORS = bytes([0] + [1] * 255)
 _TEXT = re.compile(rb"(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?(\0?[01\s]\0?)++")
 
 
@@ -33,15 +34,17 @@ class BitTrace:
     def figures(self) -> dict[str, Any]:
         """The bit error rate, and the blocks' loss rate and mean burst, over one pass."""
         blocks, errors, counted = Tally(), 0, 0
-        for block in range(-(-self._size // BLOCK_BYTES)):
-            if self.spoils(block):
-                if block > counted:
-                    blocks.add(False, block - counted)
-                blocks.add(True)
-                counted = block + 1
-                bits = self._data[block * BLOCK_BYTES : min(counted * BLOCK_BYTES, self._size)]
-                errors += int.from_bytes(bits).bit_count()
-        blocks.add(False, block + 1 - counted)
+        total = -(-self._size // BLOCK_BYTES)
+        marks = self._data.translate(_MARK_ERRORS)
+        while (error := marks.find(1, counted * BLOCK_BYTES, total * BLOCK_BYTES)) >= 0:
+            block = error // BLOCK_BYTES
+            if block > counted:
+                blocks.add(False, block - counted)
+            blocks.add(True)
+            counted = block + 1
+            bits = self._data[block * BLOCK_BYTES : min(counted * BLOCK_BYTES, self._size)]
+            errors += int.from_bytes(bits).bit_count()
+        blocks.add(False, total - counted)
         return {"bit_error_rate": errors / (8 * self._size)} | blocks.figures()
 
 

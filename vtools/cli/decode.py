@@ -1,5 +1,6 @@
 """vt-decode: turn what arrived into video, concealing what did not."""
 
+from collections.abc import Callable
 from typing import Any
 
 import click
@@ -67,7 +68,7 @@ def _constant(name: str, metavar: str, type: type, help: str) -> Decorator:
 @capture_options
 def main(
     source: str,
-    output: str,
+    output: str | Callable[[Video], None],
     capture: CaptureOptions,
     conceal: str,
     show_loss: bool,
@@ -91,7 +92,11 @@ def main(
         native=native,
         **constants,
     )
-    write_video(Video(video.format, progress(video, video.expected_frames)), output)
+    shown = Video(video.format, progress(video, video.expected_frames))
+    if callable(output):  # a sweep scores the frames as they come
+        output(shown)
+    else:
+        write_video(shown, output)
     return Summary(_describe(video.report), video.report)
 
 

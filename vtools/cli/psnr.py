@@ -14,13 +14,14 @@ from vtools.cli.messages import progress
 from vtools.cli.options import INPUT, OUTPUT, option, output_option, threads_option
 from vtools.cli.stereo_options import read_view, stereo_options
 from vtools.container.stats import StreamStats
-from vtools.files import open_output
+from vtools.files import Location, open_output
 from vtools.foreign.open import read_stream
 from vtools.quality.compare import ClipScore, FrameScore, ScoreSink, compare, summarise
 from vtools.quality.marks import Marks, marks_of
 from vtools.quality.plot import FramePlot
 from vtools.quality.table import csv_writer
 from vtools.units import plural
+from vtools.video.frame import Video
 from vtools.video.read import read_video
 from vtools.video.stereo import VIEWS
 
@@ -55,11 +56,11 @@ _NOTABLE_LIFT = 0.1  # dB
 @stereo_options
 @click.option("--view", type=click.Choice(VIEWS), help="Of a stereo source: what was decoded.")
 def main(
-    reference: str,
-    decoded: str,
+    reference: str | Video,
+    decoded: str | Video,
     output: str,
     as_json: bool,
-    csv: str | None,
+    csv: Location | None,
     plot: str | None,
     ssim: bool,
     vmaf: bool,
@@ -79,9 +80,12 @@ def main(
         sinks = [] if csv is None else [stack.enter_context(csv_writer(csv))]
         if chart := None if plot is None else FramePlot(plot, stack):
             sinks.append(chart.add)
-        source = read_view(reference, clip, right, stereo, view)
-        source = replace(source, frames=progress(source, source.frame_count))
-        scores = compare(source, read_video(decoded, like=source.format), ssim=ssim, vmaf=vmaf)
+        if isinstance(reference, str):  # a sweep has both clips open already
+            reference = read_view(reference, clip, right, stereo, view)
+        if isinstance(decoded, str):
+            decoded = read_video(decoded, like=reference.format)
+        source = replace(reference, frames=progress(reference, reference.frame_count))
+        scores = compare(source, decoded, ssim=ssim, vmaf=vmaf)
         score = summarise(_copied_to(sinks, stack.enter_context(closing(scores))))
         result = {key: value for key, value in asdict(score).items() if value is not None}
         result |= {"width": source.format.width, "height": source.format.height}

@@ -85,9 +85,13 @@ def context(stage: str, words: Sequence[str]) -> click.Context:
     return command(stage).make_context(f"vt-{stage}", list(words))
 
 
-def invoke(stage: str, words: Sequence[str]) -> Mapping[str, Any]:
-    """Run a command in this process, and return what its --report would write."""
+def invoke(stage: str, words: Sequence[str], **objects: object) -> Mapping[str, Any]:
+    """Run a command in this process, and return what its --report would write.
+
+    `objects` stand in for the files that the parameters of those names would name.
+    """
     with context(stage, words) as parsed:
+        parsed.params |= objects
         del parsed.params["quiet"], parsed.params["report"]
         parsed.meta[EMBEDDED] = True
         summary: Summary = click.Command.invoke(parsed.command, parsed)

@@ -9,6 +9,7 @@ import os
 import pickle
 import shutil
 import sys
+import tempfile
 import threading
 import traceback
 from contextlib import suppress
@@ -37,11 +38,14 @@ def serve(scratch: Path) -> None:
     log = logging.getLogger("vtools")
     log.addHandler(performer)
     log.setLevel(logging.INFO)
+    tempfile.tempdir = str(scratch)  # which is removed however the worker ends
     set_threads(1)  # a sweep has a worker for each core
-    gc.freeze()
+    modules = 0
     while True:
         reply(performer.perform(*requests.get()))
         gc.collect()  # a few objects in cycles hold whole pictures
+        if modules < (modules := len(sys.modules)):
+            gc.freeze()  # or every collection would walk through all that was imported
 
 
 def _listen(incoming: BinaryIO, requests: SimpleQueue[Any], scratch: Path) -> None:
