@@ -66,7 +66,9 @@ def use_stream(data, rng, **options):
             header = next(vtools.read_stream(io.BytesIO(data), **options))
             view = rng.choice(["right", "sbs"]) if header.views > 1 else "left"
             flags = {name: rng.random() < 0.2 for name in ("show_loss", "native")}
-            play(vtools.decode(records, rng.choice([*NAMES, "blend"]), view=view, **flags))
+            play(
+                vtools.decode(records, rng.choice([*NAMES, "ffmpeg", "blend"]), view=view, **flags)
+            )
 
 
 def records_of(names, rng):
@@ -158,6 +160,7 @@ TARGETS = {
         records_of, ("snr-mrf", "snr-mrf-fixed", "snr-classic", "snr-mrf-rd")
     ),
     "speck": functools.partial(records_of, ("wavelet-53", "wavelet-haar")),
+    "peers": functools.partial(records_of, ("hevc", "vp9", "av1")),
     "annexb": functools.partial(foreign, "annexb"),
     "rtp": functools.partial(foreign, "rtp"),
 } | {f.__name__: f for f in (header, container, capture, sdp, y4m, bandwidth, trace, experiment)}

@@ -45,7 +45,7 @@ _PEER = "preset", "bitrate", "idr_period", *_RATE, "codec_option"
 
 
 def _peer(name: str, stream: str, *options: str, coarsest_crf: int = 51) -> Codec:
-    encoder, limit = "vtools.peers.encoder:PeerEncoder", f"--codec {name} is another's encoder"
+    encoder, limit = "vtools.peers.encoder:PeerEncoder", f"{name} has its own --codec-option"
     row = Codec(name, encoder, FFMPEG_DECODER, (*_PEER, *options), limit)
     return row._replace(stream=stream, coarsest_crf=coarsest_crf)
 
