@@ -12,6 +12,7 @@ from fractions import Fraction
 
 import pytest
 
+from tests.foreign.streams import IPPP, PYRAMID, read, sent, slices
 from tests.support.captures import LINKS, ipv4, ipv6, pcap, pcapng, rtp_packets, udp
 from tests.support.clips import raw_bytes
 from tests.support.commands import refusal, run
@@ -19,26 +20,10 @@ from tests.support.ffmpeg import ffmpeg, ffmpeg_decode
 from tests.support.h264 import losing, records_of, x264_stream
 from tests.support.streams import packets_of
 from vtools import DataError, OptionError, ParameterSet, decode, read_stream, write_stream
-from vtools.foreign.rtp import reorder
-
-IPPP = ("keyint=20:slices=2",)
-PYRAMID = ("keyint=20:slices=2:bframes=3", 40, "high")
-
-
-def sent(stream=PYRAMID):
-    return records_of(x264_stream(*stream))
 
 
 def in_ip(packets, port=5004):
     return [ipv4(udp(packet, port)) for _, packet in packets]
-
-
-def read(data, **options):
-    return list(read_stream(io.BytesIO(data), **options))
-
-
-def slices(records):
-    return [(packet.frame, packet.payload) for packet in packets_of(records) if packet.whole]
 
 
 @pytest.mark.parametrize("link", LINKS)
@@ -70,13 +55,6 @@ def test_reordering_duplicates_and_both_wraps():
     packets = in_ip(rtp_packets(sent(), limit=30, sequence=65500, timestamp=2**32 - 9000))
     arrivals = sorted((n + rng.uniform(0, 30), each) for n, each in 2 * list(enumerate(packets)))
     assert read(pcap([packet for _, packet in arrivals])) == sent()
-
-
-def test_a_sender_that_starts_again(monkeypatch):
-    monkeypatch.setattr(reorder, "WINDOW", 8)
-    twice = rtp_packets(sent(), sequence=9000) + rtp_packets(sent(), sequence=5)
-    later = [(frame + 40, payload) for frame, payload in slices(sent())]
-    assert slices(read(pcap(in_ip(twice)))) == slices(sent()) + later
 
 
 @pytest.mark.parametrize("flags", [0x80, 0, 0x40], ids=["first", "middle", "last"])

@@ -1,5 +1,6 @@
 import io
 import json
+import struct
 from fractions import Fraction
 
 import pytest
@@ -59,6 +60,52 @@ def test_rotation_and_mirroring(movie, tmp_path, angle, mirror):
     path = remux(movie, tmp_path / "a.mp4", f"-display_rotation:v {angle} {mirror}", "-aspect 2")
     format, _ = assert_as_ffmpeg(path)
     assert format.aspect == (Fraction(2, 3) if angle % 180 else Fraction(3, 2))
+
+
+@pytest.mark.parametrize("name", ["a.mkv", "a.mov"])
+def test_mirroring_and_odd_tags_in_other_containers(movie, tmp_path, name):
+    tags = ("-metadata:s:v", "language=en US", "-metadata", "title=[error] 9 fps")
+    ffmpeg(
+        "-display_vflip:v",
+        "-display_rotation:v",
+        90,
+        "-i",
+        movie,
+        "-c",
+        "copy",
+        *tags,
+        tmp_path / name,
+    )
+    assert_as_ffmpeg(tmp_path / name)
+
+
+@pytest.mark.parametrize("how", ["rotate=90", "rotate=270:flip=horizontal", "flip=vertical"])
+@pytest.mark.parametrize("matrix", ["", "-display_rotation:v 180"])
+def test_an_orientation_sei(movie, tmp_path, how, matrix):
+    insert = f"-bsf:v h264_metadata=display_orientation=insert:{how}"
+    path = remux(movie, tmp_path / "a.mp4", matrix, insert)
+    ours, theirs = next(iter(decode(read_stream(path)))), next(iter(read_video(path)))
+    assert raw_bytes([ours]) == raw_bytes([theirs])
+
+
+@pytest.mark.parametrize("name", ["a.mov", "a.mkv"])
+def test_a_clean_aperture(movie, tmp_path, name):
+    data = remux(movie, tmp_path / "whole.mov", after="-an -aspect 2").read_bytes()
+    clap = struct.pack(">I4s8i", 40, b"clap", 40, 1, 36, 1, 4, 1, -2, 1)
+    at = data.rindex(b"avcC") - 4
+    data = bytearray(data[:at] + clap + data[at:])
+    for kind in b"moov", b"trak", b"mdia", b"minf", b"stbl", b"stsd", b"avc1":
+        size = data.rindex(kind, 0, at) - 4
+        data[size : size + 4] = (int.from_bytes(data[size : size + 4]) + len(clap)).to_bytes(4)
+    (tmp_path / "cropped.mov").write_bytes(data)
+    format, _ = assert_as_ffmpeg(remux(tmp_path / "cropped.mov", tmp_path / name))
+    assert (format.width, format.height) == (40, 36)
+
+
+@pytest.mark.parametrize("fps", [Fraction(1, 60), Fraction(125, 12)])
+def test_a_rate_is_exact(tmp_path, fps):
+    ffmpeg("-i", "-", tmp_path / "a.mp4", input=y4m_bytes(moving_clip(frames=6), fps))
+    assert assert_as_ffmpeg(tmp_path / "a.mp4")[0].fps == fps
 
 
 def test_full_range(tmp_path):

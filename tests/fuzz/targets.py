@@ -9,7 +9,7 @@ from pathlib import Path
 
 import vtools
 from tests.fuzz.mutations import damaged_bytes, damaged_records, damaged_text, with_damaged_header
-from tests.support import captures
+from tests.support import captures, transport
 from tests.support.clips import moving_clip, y4m_bytes
 from tests.support.shared import ROOT
 from vtools import ChannelOptions, ExtractOptions, ParameterSet
@@ -107,6 +107,35 @@ def capture(rng):
     use_stream(damaged_bytes(data, rng, 4) if rng.random() < 0.5 else data, rng)
 
 
+def transport_stream(rng):
+    records = STREAMS[rng.choice(PLAIN)]
+    packets = [each for _, each in transport.ts_packets(records, lengths=rng.random() < 0.5)]
+    for _ in range(rng.choice([1, 3, 9])):
+        at = rng.randrange(len(packets))
+        packets[at] = rng.choice([b"", damaged_bytes(packets[at], rng, 1), 2 * packets[at]])
+    use_stream(b"".join(packets), rng)
+
+
+def wrapped_rtp(rng):
+    """RED, RTX, TCP, rtpdump, and a transport stream in RTP."""
+    records = STREAMS[rng.choice(PLAIN)]
+    packets = [packet for _, packet in captures.rtp_packets(records, limit=40)]
+    match rng.randrange(4):
+        case 0:
+            packets = captures.in_red(packets, redundant=True)
+        case 1:
+            packets = [
+                each if n % 4 else captures.in_rtx(each, n) for n, each in enumerate(packets)
+            ]
+        case 2:
+            packets = captures.ts_in_rtp(transport.joined(transport.ts_packets(records)))
+    for _ in range(rng.choice([1, 3, 9])):
+        at = rng.randrange(len(packets))
+        packets[at] = damaged_bytes(packets[at], rng, rng.choice([0, 12]))[:9000]
+    wrap = rng.choice([captures.rtpdump, captures.over_udp, captures.over_rtsp])
+    use_stream(damaged_bytes(wrap(packets), rng, 4) if rng.random() < 0.5 else wrap(packets), rng)
+
+
 def sdp(rng):
     records = STREAMS["high"]
     sets = (base64.b64encode(r.payload).decode() for r in records if isinstance(r, ParameterSet))
@@ -162,5 +191,7 @@ TARGETS = {
     "speck": functools.partial(records_of, ("wavelet-53", "wavelet-haar")),
     "peers": functools.partial(records_of, ("hevc", "vp9", "av1")),
     "annexb": functools.partial(foreign, "annexb"),
+    "ts": transport_stream,
+    "wrapped-rtp": wrapped_rtp,
     "rtp": functools.partial(foreign, "rtp"),
 } | {f.__name__: f for f in (header, container, capture, sdp, y4m, bandwidth, trace, experiment)}

@@ -35,12 +35,59 @@ def _fragments(nal, limit):
     ]
 
 
+def in_red(packets, inner=96, *, redundant=False):
+    """RFC 2198, as payload type 97. A redundant block repeats the packet before."""
+    wrapped = []
+    for before, packet in zip([None, *packets], packets, strict=False):
+        head, body = bytes([inner]), packet[12:]
+        if redundant and before:
+            offset = int.from_bytes(packet[4:8]) - int.from_bytes(before[4:8])
+            if 0 <= offset < 1 << 14:
+                head = (0x80 + inner << 24 | offset << 10 | len(before) - 12).to_bytes(4) + head
+                body = before[12:] + body
+        wrapped.append(b"\x80\x61" + packet[2:12] + head + body)
+    return wrapped
+
+
+def in_rtx(packet, sequence):
+    """RFC 4588, under another SSRC."""
+    return b"\x80\x62" + sequence.to_bytes(2) + packet[4:8] + b"rtx!" + packet[2:4] + packet[12:]
+
+
+def ts_in_rtp(data, size=3 * 188):
+    starts = enumerate(range(0, len(data), size))
+    return [struct.pack("!BBHII", 0x80, 33, n, 900 * n, 7) + data[at:][:size] for n, at in starts]
+
+
+def over_udp(packets, port=5004):
+    return pcap([ipv4(udp(packet, port)) for packet in packets])
+
+
+def rtsp_segments(packets, text=b"", size=700, port=50000):
+    """IP packets of one TCP connection: the text, then the packets interleaved (RFC 2326)."""
+    data = text + b"".join(b"$\0" + len(packet).to_bytes(2) + packet for packet in packets)
+    headers = (
+        (at, struct.pack("!HHI4xBB6x", 554, port, (at - 999) % 2**32, 0x50, 0x10))
+        for at in range(0, len(data), size)
+    )
+    return [ipv4(header + data[at : at + size], protocol=6) for at, header in headers]
+
+
+def over_rtsp(packets):
+    return pcap(rtsp_segments(packets))
+
+
+def rtpdump(packets):
+    records = (struct.pack("!HHI", 8 + len(each), len(each), 0) + each for each in packets)
+    return b"#!rtpplay1.0 192.0.2.2/5004\n" + bytes(16) + b"".join(records)
+
+
 def udp(payload, port=5004):
     return struct.pack("!4H", 4000, port, 8 + len(payload), 0) + payload
 
 
-def ipv4(data, identity=0, offset=0, more=False):
-    fields = 0x45, 20 + len(data), identity, more << 13 | offset // 8, 64, 17
+def ipv4(data, identity=0, offset=0, more=False, protocol=17):
+    fields = 0x45, 20 + len(data), identity, more << 13 | offset // 8, 64, protocol
     return struct.pack("!BxHHHBB2x", *fields) + bytes([192, 0, 2, 1, 192, 0, 2, 2]) + data
 
 
@@ -64,6 +111,7 @@ LINKS = {
     "loopback": (0, lambda packet: b"\2\0\0\0" + packet),
     "raw": (101, lambda packet: packet),
     "cooked": (113, lambda packet: bytes(14) + _ethertype(packet) + packet),
+    "cooked vlan": (113, lambda packet: bytes(14) + _TAGS[4:] + _ethertype(packet) + packet),
     "cooked 2": (276, lambda packet: _ethertype(packet) + bytes(18) + packet),
 }
 

@@ -1,4 +1,5 @@
 import io
+import os
 import subprocess
 from fractions import Fraction
 
@@ -114,6 +115,22 @@ def test_other_y4m_is_converted_and_its_end_checked(pixels):
         assert np.abs(frame.u.astype(int) - original.u).mean() < 5
     with pytest.raises(DataError, match="cut short in frame 11"):
         list(read_video(io.BytesIO(data[:-1])))
+
+
+def test_an_older_tag_for_the_colour_format():
+    frame = CLIP[0].y.tobytes() + bytes([9]) * (2 * 176 * 144)
+    [found] = read_video(io.BytesIO(b"YUV4MPEG2 W176 H144 F10:1 XYSCSS=444\nFRAME\n" + frame))
+    assert np.array_equal(found.y, CLIP[0].y)
+    assert (found.u == 9).all()
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a shell script")
+def test_an_ffmpeg_that_is_too_old_is_named(movies, tmp_path, monkeypatch):
+    (old := tmp_path / "ffmpeg").write_text("#!/bin/sh\necho file pipe >&2; exit 1\n")
+    old.chmod(0o755)
+    monkeypatch.setenv("IMAGEIO_FFMPEG_EXE", str(old))
+    with pytest.raises(DataError, match="too old"):
+        read_video(movies / "clip.mp4")
 
 
 def test_grey_y4m_keeps_its_levels():

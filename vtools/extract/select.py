@@ -51,6 +51,7 @@ def extract_layers(
     bounds = _bounds(header, options)
     yield header
     history, rest = split_history(rest)
+    _name_idle_bounds(header, bounds, options)
     history.append(History(TOOL, bounds | _budget_options(options, bandwidth)))
     yield from history
     quality = round(bounds.get("quality", _NO_BOUND) * WHOLE)
@@ -94,6 +95,16 @@ def _bounds(header: Header, options: ExtractOptions) -> dict[str, Any]:
         "quality": None if quality is None else float(quality) if quality % 1 else int(quality),
     }
     return {name: bound for name, bound in given.items() if bound is not None}
+
+
+def _name_idle_bounds(header: Header, bounds: dict[str, Any], options: ExtractOptions) -> None:
+    """Say which of the options bound an id that the stream does not use."""
+    top = top_layer(header, ())
+    kinds = {"view": "one view", "spatial": "one size", "temporal": "no temporal layers"}
+    for name in bounds:
+        if getattr(options, name) is not None and not getattr(top, name):
+            kind = kinds.get(name, "no quality layers")
+            _log.warning("the stream has %s, so --%s leaves it as it is", kind, name)
 
 
 def _budget_options(options: ExtractOptions, bandwidth: Bandwidth | None) -> dict[str, Any]:

@@ -21,10 +21,12 @@ def arrange(pictures: Iterable[tuple[Placed, Rhythm]]) -> Iterator[tuple[list[Sl
     stretch: list[Placed] = []
     anchor: Placed | None = None
     rhythm = Rhythm([])
+    covered = end = 0  # the frames that are accounted for, and those that have been reached
     for picture, current in pictures:
-        if (anchor and picture.frame > anchor.frame) or len(stretch) == _LONGEST_GOP:
+        if (anchor and covered == end) or len(stretch) == _LONGEST_GOP:
             yield from ((gop, rhythm) for gop in arranger.gops(stretch, anchor, rhythm, picture))
             stretch, anchor = [], None
+        covered, end = covered + picture.lost_before + 1, max(end, picture.frame + 1)
         rhythm = current
         if anchor is None and not _lacks_anchor(picture, stretch, rhythm):
             anchor = picture
@@ -39,6 +41,7 @@ def _lacks_anchor(picture: Placed, earlier: list[Placed], rhythm: Rhythm) -> boo
 class _Arranger:
     def __init__(self) -> None:
         self._next = 0  # the first frame that is in no GOP yet
+        self._lost: set[int] = set()
         self._orders: dict[int, list[int]] = {}  # by the length of a GOP, its frames from 0
 
     def gops(
@@ -48,10 +51,16 @@ class _Arranger:
         split = stretch.index(anchor) if anchor else len(stretch)
         orphans, own = stretch[:split], stretch[split:]
         end = max(each.frame + each.lost_after for each in stretch) + 1
+        self._lost = {
+            frame
+            for each in stretch
+            for frame in range(each.frame - each.lost_before, each.frame + 1 + each.lost_after)
+            if frame != each.frame
+        }
         start = self._start_of(own, orphans, rhythm, following) if own else end
         yield from self._without_anchors(orphans, start, rhythm)
         if anchor:
-            yield self._gop(own, anchor.frame + 1, rhythm)
+            yield self._gop(own, max(each.frame for each in own) + 1, rhythm)
             yield from self._without_anchors([], end, rhythm)
 
     def _start_of(
@@ -78,7 +87,7 @@ class _Arranger:
             stop = next(each for each in nearest if each == end or _can_end(orphans, each))
             own = [each for each in orphans if each.frame < stop or stop == end]
             orphans = [each for each in orphans if each not in own]
-            yield self._gop(own, stop, rhythm)
+            yield from filter(None, [self._gop(own, stop, rhythm)])
         if orphans:
             yield [*orphans]
 
@@ -86,7 +95,7 @@ class _Arranger:
         start, self._next = self._next, max(end, self._next)
         present = [each.frame - start for each in pictures]
         slots: list[Slot] = [*pictures]
-        missing = set(range(end - start)).difference(present)
+        missing = {frame - start for frame in range(start, end) if frame in self._lost}
         if not missing:
             self._orders[len(present)] = present
             return slots
@@ -98,7 +107,7 @@ class _Arranger:
             if frame in missing:
                 slots.insert(place, start + frame)
                 place += 1
-            else:
+            elif frame in present:
                 place = max(place, slots.index(pictures[present.index(frame)]) + 1)
         return slots
 

@@ -119,13 +119,11 @@ class _Display:
         *_, index, picture = heapq.heappop(self._heap)
         if picture.time is None and self.rhythm.interval:
             picture.time = self._infer_time(picture)
-        if self.last is None:
-            picture.frame = self._lost_at_start()
-        else:  # what an edit leaves out may be incomplete
-            lost = (
-                0 if picture.hidden or self.last.hidden else self._lost(self.last, picture, index)
-            )
-            picture.frame = self.last.frame + lost + 1
+        if (last := self.last) is None:
+            picture.lost_before = self._lost_at_start()
+        elif not (picture.hidden or last.hidden):  # what an edit leaves out may be incomplete
+            picture.lost_before = self._lost(last, picture, index)
+        picture.frame = (last.frame + 1 if last else 0) + picture.lost_before
         self.last, self._last_index, self._shown = picture, index, self._shown + 1
 
     def _infer_time(self, picture: Placed) -> float | None:

@@ -20,7 +20,7 @@ from vtools.foreign.pictures.read_ahead import ReadAhead
 from vtools.foreign.pictures.received import Placed, ReceivedPicture
 from vtools.foreign.pictures.repeated_sets import without_damaged_sets
 from vtools.foreign.pictures.rhythm import WINDOW, Rhythm, rate_of
-from vtools.foreign.pictures.start import from_the_start
+from vtools.foreign.pictures.start import from_the_start, late_parameter_sets
 from vtools.h264.syntax.sei import display_orientation
 from vtools.video.format import VideoFormat
 
@@ -32,9 +32,9 @@ _Gops = Iterator[tuple[list[Slot], Rhythm]]
 def packetise(items: Items, carrier: Carrier | None = None) -> Iterator[Record]:
     """A packet for each slice, and a lost one for each slice or picture that is found missing."""
     carrier = carrier or Carrier()
-    pictures = ReadAhead(
-        from_the_start(split_pictures(without_damaged_sets(items), carrier.parameter_sets))
-    )
+    stream = ReadAhead(without_damaged_sets(items))
+    sets = carrier.parameter_sets or late_parameter_sets(stream)
+    pictures = ReadAhead(from_the_start(split_pictures(stream, sets)))
     if not (opening := list(islice(pictures.upcoming(), WINDOW))):
         raise DataError(
             "the H.264 stream holds no picture with its parameter sets; "

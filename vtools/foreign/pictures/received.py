@@ -50,6 +50,8 @@ class Placed:
     room: int = 0
     """The most pictures that can be missing there."""
     frame: int = -1
+    lost_before: int = 0
+    """The frames just before it on display that no picture has."""
     lost_after: int = 0
     """The frames that are missing after it, if it is the last on display."""
 

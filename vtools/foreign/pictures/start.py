@@ -4,17 +4,33 @@ import logging
 from collections.abc import Iterable, Iterator
 from itertools import islice
 
+from vtools.foreign.carrier import CutUnit, Item
 from vtools.foreign.pictures.read_ahead import ReadAhead
 from vtools.foreign.pictures.received import ReceivedPicture
 from vtools.h264.picture_order import PictureOrder
-from vtools.h264.syntax.nal import NalType, nal_unit_type
+from vtools.h264.syntax.nal import VCL_TYPES, NalType, nal_unit_type
 from vtools.units import plural
 
 _LOG = logging.getLogger(__name__)
 
+_LONGEST_SEARCH = 5_000_000  # bytes, as in FFmpeg
 _LONGEST_WAIT = 1000  # pictures
 _LONGEST_LOST_START = 8  # a stream that begins later than this was cut, not damaged
 _SETS = frozenset({NalType.SPS, NalType.PPS, NalType.SUBSET_SPS})
+
+
+def late_parameter_sets(items: ReadAhead[Item]) -> tuple[bytes, ...]:
+    """The first SPS and PPS, if slices come before them. They most likely serve those too."""
+    sets: dict[int, bytes] = {}
+    size = 0
+    for item in islice(items.upcoming(), _LONGEST_SEARCH // 50):
+        if isinstance(item, bytes) and not isinstance(item, CutUnit):
+            if (kind := nal_unit_type(item)) in (NalType.SPS, NalType.PPS):
+                sets.setdefault(kind, item)
+            size += len(item) * (kind in VCL_TYPES)
+        if len(sets) == 2 or size > _LONGEST_SEARCH:
+            break
+    return (sets[NalType.SPS], sets[NalType.PPS]) if size and len(sets) == 2 else ()
 
 
 def from_the_start(pictures: Iterable[ReceivedPicture]) -> Iterator[ReceivedPicture]:
@@ -37,9 +53,7 @@ def from_the_start(pictures: Iterable[ReceivedPicture]) -> Iterator[ReceivedPict
     start.units[:0], start.gap = sets, None
     unsound = _unsound(start, stream.upcoming())
     if skipped := skipped + sum(not picture.stamp.hidden for picture in unsound):
-        _LOG.warning(
-            "skipped %s that lack their references at the start", plural(skipped, "picture")
-        )
+        _LOG.warning("skipped %s at the start, for lack of references", plural(skipped, "picture"))
     for picture in unsound:
         picture.stamp = picture.stamp._replace(hidden=True)
     return stream

@@ -85,9 +85,18 @@ def _lock(data: bytes, start: int, limit: int) -> tuple[int, int]:
         for stride in _STRIDES:
             run = data[start : start + _RUN * stride : stride]
             if run.count(SYNC) == len(run) and (len(run) > 1 or len(data) - start == SIZE):
-                return start, stride
+                return _past_time_code(data, start) if stride == 192 else start, stride
         start += 1
     return limit, 0
+
+
+def _past_time_code(data: bytes, start: int) -> int:
+    """A byte of the time code before each packet can stay at 0x47 for a while."""
+    for at in range(start, start + 5):
+        headers = [data[each : each + 4] for each in range(at, at + _RUN * 192, 192)]
+        if all(len(each) == 4 and each[0] == SYNC for each in headers) and _counts_on(headers):
+            return at
+    return start
 
 
 def _pid(packet: bytes) -> int:
