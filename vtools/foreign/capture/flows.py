@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from vtools.errors import OptionError
 from vtools.foreign.capture.network import Datagram, Endpoint
-from vtools.foreign.capture.senders import Sender, identify
+from vtools.foreign.capture.senders import CapturedSender, identify
 from vtools.foreign.pictures.rhythm import rate_of, usual_step
 from vtools.foreign.rtp.header import CLOCK_RATE, RtpPacket
 from vtools.foreign.rtp.redundancy import RedReader, retransmitted
@@ -30,9 +30,9 @@ class Description(NamedTuple):
 
 @dataclass
 class Flow:
-    senders: list[Sender]
+    senders: list[CapturedSender]
     """Each takes over from the one before."""
-    repairers: list[Sender]
+    repairers: list[CapturedSender]
 
     @property
     def size(self) -> int:
@@ -43,7 +43,7 @@ class Flow:
         step = usual_step(self.senders[0].timestamps)
         return rate_of(step and step / CLOCK_RATE)
 
-    def goes_on_with(self, sender: Sender) -> bool:
+    def goes_on_with(self, sender: CapturedSender) -> bool:
         """Whether a sender is this one under a new SSRC, payload type or port of its own."""
         last = self.senders[-1]
         overlap = min(last.packets // 8, sender.packets // 8, _MOST_OVERLAP)
@@ -97,7 +97,7 @@ class Flow:
         return ", ".join([*parts, plural(sum(each.packets for each in self.senders), "packet")])
 
 
-def gather_flows(senders: Iterable[Sender]) -> list[Flow]:
+def gather_flows(senders: Iterable[CapturedSender]) -> list[Flow]:
     """`senders` come in the order of their first packets."""
     flows: list[Flow] = []
     repairers = []

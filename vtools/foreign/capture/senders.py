@@ -72,7 +72,7 @@ class PayloadCounts(Counter[str]):
 
 
 @dataclass(eq=False)
-class Sender:
+class CapturedSender:
     """The packets of one pair of ports, SSRC and payload type."""
 
     key: SenderKey

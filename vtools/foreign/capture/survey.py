@@ -9,7 +9,7 @@ from vtools.errors import DataError
 from vtools.foreign.capture.flows import Description, Flow, gather_flows
 from vtools.foreign.capture.frames import Frames
 from vtools.foreign.capture.network import Datagram, Endpoint, Receiver
-from vtools.foreign.capture.senders import Sender, SenderKey, identify
+from vtools.foreign.capture.senders import CapturedSender, SenderKey, identify
 from vtools.foreign.rtp.header import RtpPacket
 from vtools.foreign.rtp.sdp import parse_sdp
 from vtools.units import plural
@@ -41,8 +41,10 @@ def survey(frames: Frames, name: str) -> tuple[list[Flow], list[Description]]:
 
 class _Census:
     def __init__(self) -> None:
-        self.senders: dict[SenderKey, Sender] = {}
-        self._siblings: dict[tuple[bytes, bytes], dict[SenderKey, Sender]] = {}  # by addresses
+        self.senders: dict[SenderKey, CapturedSender] = {}
+        self._siblings: dict[
+            tuple[bytes, bytes], dict[SenderKey, CapturedSender]
+        ] = {}  # by addresses
         self._texts: dict[tuple[Endpoint, Endpoint], bytes] = {}
 
     def add(self, place: int, datagram: Datagram) -> None:
@@ -50,7 +52,9 @@ class _Census:
         if packet is None:
             self._add_text(datagram)
         if payload := packet.payload if packet else datagram.payload:
-            sender = self.senders.get(key) or self.senders.setdefault(key, Sender(key, place))
+            sender = self.senders.get(key) or self.senders.setdefault(
+                key, CapturedSender(key, place)
+            )
             if packet:
                 self._compare(sender, packet)
             sender.add(place, payload, packet)
@@ -60,7 +64,7 @@ class _Census:
                 del self.senders[sender.key]
             self._siblings.clear()
 
-    def _compare(self, sender: Sender, packet: RtpPacket) -> None:
+    def _compare(self, sender: CapturedSender, packet: RtpPacket) -> None:
         key = sender.key
         siblings = self._siblings.setdefault((key.source.address, key.destination.address), {})
         siblings.pop(key, None)
@@ -88,7 +92,7 @@ class _Census:
         return found
 
 
-def _why_none(senders: Iterable[Sender], receiver: Receiver) -> str:
+def _why_none(senders: Iterable[CapturedSender], receiver: Receiver) -> str:
     if any(each.plain["interleaved"] > max(each.plain["invalid"], 1) for each in senders):
         return "holds H.264 in RTP's interleaved mode; send it with packetization-mode 0 or 1"
     if (link_type := receiver.unknown_link_type) is not None:

@@ -89,8 +89,10 @@ class Rhythm:
         damaged = [n for n, each in enumerate(self._pictures) if each.room]
         excused = {n for at in damaged for n in range(at - margin - 1, at + margin)}
         last = len(self._pictures) - self.reach  # the pictures between these may be still to come
-        steps = [b.poc - a.poc for n, a, b in self._neighbours if n not in excused and n < last - 1]
-        return steps.count(self.poc_step) >= _REGULAR_SHARE * (len(steps) - 1)
+        odd = [n for n, a, b in self._neighbours if b.poc - a.poc != self.poc_step]
+        unexplained = sum(n not in excused and n < last - 1 for n in odd)
+        usual = len(self._neighbours) - len(odd)
+        return usual >= _REGULAR_SHARE * (usual + unexplained - 1)
 
     @cached_property
     def interval(self) -> float | None:
