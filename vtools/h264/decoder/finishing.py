@@ -17,6 +17,7 @@ from vtools.threads import executor
 from vtools.video.frame import Frame, Mask
 
 _Paths = Mapping[str, int]
+_Finished = tuple[DecodedPicture, _Paths]
 _Conceal = Callable[[Picture], _Paths]
 Judge = Callable[[Picture, Picture | None, bool, bool], bool]
 """`Exactness.add`."""
@@ -37,11 +38,10 @@ class _Running:
     job: Job
     damaged: bool
     reconstructed: Future[None]
-    finished: Future[_Paths] | None = None
+    finished: Future[_Finished] | None = None
     """None while it waits to be concealed."""
     lent_early: bool = False
     """Whether direct prediction has read its vectors meanwhile."""
-    exact: bool = True
 
 
 class Finisher:
@@ -79,8 +79,9 @@ class Finisher:
         if self._running:
             running, self._running = self._running, None
             job = running.job
-            self._losses.add_picture(job.unit.frame, job.lost, self._release(running).result())
-            job.unit.decoded[self._extension.layer] = Decoded(job.picture, _shown(running))
+            shown, paths = self._release(running).result()
+            self._losses.add_picture(job.unit.frame, job.lost, paths)
+            job.unit.decoded[self._extension.layer] = Decoded(job.picture, shown)
             yield job.unit
 
     def complete_references(self) -> None:
@@ -102,7 +103,7 @@ class Finisher:
         self._release(self._running, successor).result()
         return True
 
-    def _release(self, running: _Running, successor: Picture | None = None) -> Future[_Paths]:
+    def _release(self, running: _Running, successor: Picture | None = None) -> Future[_Finished]:
         if running.finished is None:
             picture = running.job.picture
             if successor and successor.y.shape == picture.y.shape:
@@ -117,22 +118,23 @@ class Finisher:
         self._extension.before_reconstruction(job.unit, job.picture)
         job.decoder.reconstruct()
 
-    def _finish(self, running: _Running) -> _Paths:
+    def _finish(self, running: _Running) -> _Finished:
         running.reconstructed.result()  # it has run, but may have failed
         unit, picture = running.job.unit, running.job.picture
         paths = self._conceal(picture) if running.damaged else {}
+        exact = True
         if self._judge:
             below = unit.decoded[max(unit.decoded)].picture if unit.decoded else None
             unrefined = self._extension.lacks_refinement(unit)
-            running.exact = self._judge(picture, below, unit.temporal == 0, unrefined)
+            exact = self._judge(picture, below, unit.temporal == 0, unrefined)
         picture.references, picture.colocated = [], []
         self._extension.before_reference(unit, picture)
         picture.lower_layer = picture.other_view = picture.successor = None
         picture.extend_borders()
-        return paths
+        return _shown(running, exact), paths  # copied while the samples are in the cache
 
 
-def _shown(running: _Running) -> DecodedPicture:
+def _shown(running: _Running, exact: bool) -> DecodedPicture:
     """A copy, because the picture will be used again while the caller may still hold the frame."""
     job, picture = running.job, running.job.picture
     left, top, width, height = job.sps.crop
@@ -140,4 +142,4 @@ def _shown(running: _Running) -> DecodedPicture:
     chroma = np.s_[top // 2 : (top + height) // 2, left // 2 : (left + width) // 2]
     samples = Frame(picture.y[luma].copy(), picture.u[chroma].copy(), picture.v[chroma].copy())
     concealed = job.lost.repeat(8, 1).repeat(8, 0)[chroma] if running.damaged else None
-    return DecodedPicture(job.unit.frame, job.unit.gop_start, samples, concealed, running.exact)
+    return DecodedPicture(job.unit.frame, job.unit.gop_start, samples, concealed, exact)
