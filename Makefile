@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 .PHONY: help demo papers test portability lint bench clean
 
 help:
-	@echo 'make demo [CLIP=my.mp4]   send a clip through a lossy channel and compare the concealments'
+	@echo 'make demo [CLIP=my.mp4]   lose datagrams, and show FFmpeg and vtools side by side'
 	@echo 'make papers [CLIPS=dir]   rerun the experiments of the five papers'
 	@echo 'make test                 run the tests'
 	@echo 'make portability          check the kernels for other CPUs and systems'

@@ -17,16 +17,11 @@ import pytest
 
 from tests.support.clips import moving_clip, y4m_bytes
 from tests.support.commands import TIMEOUT
-from tests.support.ffmpeg import ffmpeg
 from tests.support.shared import ROOT
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 PIP = ("-m", "pip", "--disable-pip-version-check", "--no-cache-dir")
 OFFLINE = ("--no-index", "--no-deps", "--no-build-isolation")
-PIPELINE = (
-    "vt-encode clip.mp4 --qp 28 --slice-bytes 80 --fmo dispersed | vt-extract"
-    " | vt-channel --loss 5% --burst 3 --seed 1 | vt-decode --conceal=stec | vt-psnr clip.mp4"
-)
 
 
 def call(*command, cwd, **variables):
@@ -81,20 +76,23 @@ def test_the_whole_package_is_installed(scripts, tmp_path):
 
     def files(folder):
         paths = (path for path in folder.rglob("*") if "__pycache__" not in path.parts)
-        return {path.relative_to(folder) for path in paths if path.suffix in (".py", ".typed")}
+        return {
+            path.relative_to(folder) for path in paths if path.suffix in (".py", ".typed", ".json")
+        }
 
     assert files(package) == files(ROOT / "vtools")
     assert {path.name for path in scripts.glob("vt-*")} == set(PROJECT["scripts"])
 
 
-def test_the_pipeline_of_the_readme_runs(scripts, tmp_path):
-    readme = (ROOT / "README.md").read_text()
-    assert PIPELINE in re.sub(r"\s*\\\n\s*", " ", readme)
-    ffmpeg("-i", "-", tmp_path / "clip.mp4", input=y4m_bytes(moving_clip(96, 80, 10)))
-    shell = (shutil.which("bash"), "-o", "pipefail", "-c", f"{PIPELINE} --json")
-    result = json.loads(call(*shell, cwd=tmp_path, PATH=str(scripts)))
-    assert result["frames"] == 10
-    assert 20 < result["psnr_y"] < 50
+def test_the_pipelines_of_the_readme_run(scripts, tmp_path):
+    (tmp_path / "clip.y4m").write_bytes(y4m_bytes(moving_clip(96, 80, 10)))
+    pipelines = re.findall(r"(?ms)^```sh\n(.*?)\n^```", (ROOT / "README.md").read_text("utf-8"))
+    assert len(pipelines) == 2
+    for pipeline in pipelines:
+        shell = (shutil.which("bash"), "-o", "pipefail", "-c", f"{pipeline} --json")
+        result = json.loads(call(*shell, cwd=tmp_path, PATH=str(scripts)))
+        assert result["frames"] == 10
+        assert 20 < result["psnr_y"] < 50
 
 
 def test_every_import_is_a_declared_dependency():
