@@ -76,7 +76,7 @@ def test_the_stec_paper_has_its_thousand_runs_and_one_clip_of_them_works(monkeyp
         write_clip(f"{name}.y4m", seed)
     assert len({run.step for run in Sweep(path, "out", ".").plan.runs}) == 1000
 
-    monkeypatch.setattr("vtools.sweep.report.figures.Figures.show", lambda *_: [])
+    monkeypatch.setattr("vtools.sweep.report.exhibits.Exhibits.figures", lambda *_: [])
     experiment["clips"] = ["akiyo_qcif"]
     experiment["channel"]["offset"] = 0
     assert [row["error"] for row in vtools.run_sweep(experiment, "out")] == [None] * 20
@@ -122,7 +122,7 @@ def test_the_papers_fail_without_any_clip():
 
 @pytest.mark.parametrize(("name", "runs"), [("dynamic-extraction", 3), ("mrf", 96)])
 def test_the_other_papers(name, runs, monkeypatch):
-    monkeypatch.setattr("vtools.sweep.report.figures.Figures.show", lambda *_: [])
+    monkeypatch.setattr("vtools.sweep.report.exhibits.Exhibits.figures", lambda *_: [])
     experiment = tomllib.loads((EXAMPLES / f"papers/{name}.toml").read_text())
     experiment["clips"] = [CLIP]
     experiment.get("channel", {})["seed"] = 0
