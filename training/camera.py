@@ -28,6 +28,20 @@ def handling(rng: random.Random) -> list[str]:
     return filters
 
 
+def scene_cuts(rng: random.Random) -> list[str]:
+    """ffmpeg filters that make quite another picture of the clip, every few frames."""
+    when = f"enable='mod(floor(n/{rng.randint(2, 5)}),2)'"
+    return [f"{name}={when}" for name in ("hflip", "vflip", "negate")[: rng.randint(2, 3)]]
+
+
+def scrolling(rng: random.Random) -> list[str]:
+    """ffmpeg filters that move one still frame by whole samples, in fits and starts, as a page."""
+    speed, pace = rng.choice([2, 5, 12]), rng.uniform(0.1, 0.7)
+    place = f"2*floor(mod({speed}*(n+{rng.choice([0, 0.9]) / pace:.2f}*sin({pace:.2f}*n)),ih/2)/2)"
+    still = "trim=end_frame=1,loop=-1:1,setpts=N/25/TB,split[top][bottom];[top][bottom]vstack"
+    return [still, f"crop=iw:ih/2:0:'{place}'"]
+
+
 def second_view(rng: random.Random, clip: Path) -> Video:
     """The clip from another camera: a slanted floor, objects before it, and another exposure."""
     left = vtools.read_video(clip)

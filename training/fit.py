@@ -9,22 +9,23 @@ import numpy as np
 
 from training.samples import Sample
 from vtools.conceal.blend.mixing import cell_shares
-from vtools.conceal.blend.network import (
-    CONTEXT,
-    FEATURES,
-    FIRST,
-    GUIDE_GAIN,
-    OFFSET_GAIN,
-    OUTPUTS,
-    SECOND,
-)
+from vtools.conceal.blend.network import GUIDE_GAIN, OFFSET_GAIN
+from vtools.conceal.blend.state import MAX_CANDIDATES
 
 Weights = dict[str, Any]
 
 _BATCH = 32
-_SIZES = (6, 9, 12, 16, 20)  # candidates are padded to one of these, each compiled once
+_SIZES = (
+    6,
+    8,
+    10,
+    13,
+    17,
+    MAX_CANDIDATES,
+)  # candidates are padded to one of these, each compiled once
 _PER_CANDIDATE = ("features", "windows", "offsets")
 _RATE, _DECAY = 4e-3, 0.02
+_UNIT = np.array([4, 4, 0.5, 0.5], "f")
 _LASTING = 0.5  # the stress on smooth errors, which later interpolation does not wear down
 _OUTLIER = 8  # times a stream's mean error, beyond which an error counts less and less
 
@@ -38,26 +39,22 @@ _DISTANCES = np.hypot(
 _FADE_TERMS = (_DISTANCES[..., None] ** -np.arange(1.0, 5)).astype("f")
 
 
-def _initial(rng: np.random.Generator) -> Weights:
-    return {
-        "context": rng.normal(0, 0.15, (CONTEXT, FIRST)),
-        "first": rng.normal(0, 0.2, (FEATURES, FIRST)),
-        "first_bias": np.full(FIRST, 0.1),
-        "second": rng.normal(0, FIRST**-0.5, (FIRST, SECOND)),
-        "second_bias": np.full(SECOND, 0.1),
-        "last": rng.normal(0, 0.05, (SECOND, OUTPUTS)),
-        "last_bias": np.zeros(OUTPUTS),
-        "fade": np.log([0.003, 0.03, 0.1, 0.1]),
+def _import(weights: Weights, means: Weights) -> Weights:
+    """The inverse of `_export`."""
+    centring = means["features"] @ weights["first"] + means["context"] @ weights["context"]
+    return weights | {
+        "first_bias": weights["first_bias"] + centring,
+        "last": weights["last"] / _UNIT,
+        "fade": np.log(weights["fade"].clip(1e-4)),
     }
 
 
 def _export(weights: Weights, means: Weights) -> Weights:
     """Descent is quicker on centred inputs, scores in a larger unit, and the fade's logarithm."""
     centring = means["features"] @ weights["first"] + means["context"] @ weights["context"]
-    unit = np.array([4, 4, 0.5, 0.5], "f")
     return weights | {
         "first_bias": weights["first_bias"] - centring,
-        "last": weights["last"] * unit,
+        "last": weights["last"] * _UNIT,
         "fade": jnp.exp(weights["fade"]),
     }
 
@@ -99,11 +96,12 @@ def _stack(samples: list[Sample], size: int) -> Sample:
 
 
 def batches(samples: list[Sample], rng: np.random.Generator) -> Iterator[Sample]:
-    """One pass, in random order."""
+    """Random batches. The list is emptied, since both would not fit in memory."""
+    rng.shuffle(samples)
     waiting: dict[int, list[Sample]] = {size: [] for size in _SIZES}
-    for index in rng.permutation(len(samples)):
-        size = next(size for size in _SIZES if size >= len(samples[index]["features"]))
-        waiting[size].append(samples[index])
+    while samples:
+        size = next(size for size in _SIZES if size >= len(samples[-1]["features"]))
+        waiting[size].append(samples.pop())
         if len(waiting[size]) == _BATCH:
             yield _stack(waiting[size], size)
             waiting[size] = []
@@ -122,20 +120,21 @@ def _step(state: tuple[Weights, ...], means: Weights, batch: Sample, rate: float
     return (weights, momenta, energies), loss
 
 
-def fit(samples: list[Sample], passes: int, rng: np.random.Generator) -> Weights:
+def fit(start: Weights, samples: list[Sample], passes: int, rng: np.random.Generator) -> Weights:
     means = {
         "features": np.concatenate([s["features"] for s in samples[::20]]).mean((0, 2), "f"),
         "context": np.array([s["context"] for s in samples[::20]]).mean((0, 2), "f"),
     }
-    weights = {name: values.astype("f") for name, values in _initial(rng).items()}
+    weights = _import({name: np.array(values, "f") for name, values in start.items()}, means)
     zeros = {name: np.zeros_like(values) for name, values in weights.items()}
-    state, done = (weights, zeros, zeros), 0
+    state, done, pool = (weights, zeros, zeros), 0, list(batches(samples, rng))
     for _ in range(passes):
         losses = []
-        for batch in batches(samples, rng):
-            done += _BATCH
-            progress = done / (passes * len(samples))
-            state, loss = _step(state, means, batch, _RATE * min(50 * progress, 1 - progress))
+        for index in rng.permutation(len(pool)):
+            done += 1
+            progress = done / (passes * len(pool))
+            rate = _RATE * min(50 * progress, 1 - progress)
+            state, loss = _step(state, means, pool[index], rate)
             losses.append(float(loss))
         print(f"loss {np.mean(losses):.4f}", flush=True)
     return {name: np.asarray(values) for name, values in _export(state[0], means).items()}

@@ -1,4 +1,4 @@
-"""Streams to learn from: footage other than the five clips, coded and damaged in many ways."""
+"""Streams to learn from: footage, coded and damaged in many ways."""
 
 import random
 from collections.abc import Iterator, Sequence
@@ -6,22 +6,27 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import vtools
-from bench.clips import convert, sample, shared
-from training.camera import handling, second_view
+from bench.clips import SHARED, convert, sample
+from training.camera import handling, scene_cuts, scrolling, second_view
 from vtools import ChannelOptions, EncodeOptions, Record
 
 FRAMES = 32
-KINDS = (*2 * ("baseline", "high", "fmo", "high", "ours"), "stereo", "snr", "spatial")
+_SMALL_SLICES = "fmo", "ours", *2 * ("baseline", "high", "stereo", "snr", "spatial")
+WHOLE_PICTURES = "call", "broadcast"
+KINDS = *_SMALL_SLICES, *4 * WHOLE_PICTURES
 _Y4M = "-pix_fmt", "yuv420p", "-r", 25, "-frames:v", FRAMES
 _UPPER_LAYERS = {"stereo": "right", "snr": "enh", "spatial": "enh"}
+_OLDER_CLIPS = (
+    *("clips/suzie_grey.mkv", "clips/city_cif.mkv", "clips/street_left.mkv"),
+    "h264/conformance/CVWP1_TOSHIBA_E.264",  # Mobile and Calendar
+)
 
 
 class Footage(NamedTuple):
     path: Path
     frames: int
-    sizes: tuple[str, ...]
-    """ffmpeg filters, each of which gives a whole number of macroblocks."""
-    steps: tuple[int, ...] = (1, 2, 3)
+    width: int
+    height: int
 
 
 class Case(NamedTuple):
@@ -32,38 +37,59 @@ class Case(NamedTuple):
     view: str = "left"
 
 
-def _footage() -> list[Footage]:
-    bunny = "scale=320:176", "scale=512:288", "scale=640:360,crop=320:256:0:0", "crop=352:288"
-    bikes = Footage(sample("bikes"), 250, ("scale=320:144", "scale=480:208", "crop=352:272"))
-    suzie = Footage(shared("clips/suzie_grey.mkv"), 96, ("scale=176:144", "null"))
-    cif = "scale=176:144", "scale=352:288"
-    return [
-        *2 * [Footage(sample("bigbuckbunny"), 132, bunny), bikes, suzie],
-        Footage(shared("clips/city_cif.mkv"), 31, cif, (1, 1, 2)),
-        Footage(shared("clips/street_left.mkv"), 51, ("scale=304:96", "null"), (1,)),
-        Footage(shared("h264/conformance/CVWP1_TOSHIBA_E.264"), 90, cif),  # Mobile and Calendar
-    ]
+def usual_sources() -> list[Path]:
+    """What the shipped weights learn from, as far as it is here. None of it is ever scored."""
+    older = [SHARED / name for name in _OLDER_CLIPS if (SHARED / name).exists()]
+    tune = sorted(SHARED.glob("footage/tune/*"))
+    return [*2 * [sample("bigbuckbunny"), sample("bikes")], *older, *tune]
 
 
-def _clip(rng: random.Random, footage: Footage, target: Path) -> Path:
-    step = rng.choice(footage.steps)
+def _footage(path: Path) -> Footage:
+    video = vtools.read_video(path, frames=300)
+    return Footage(path, sum(1 for _ in video), video.format.width, video.format.height)
+
+
+def _clip(rng: random.Random, footage: Footage, large: bool, target: Path) -> Path:
+    """Some frames from anywhere in the footage, in a whole number of macroblocks."""
+    step = rng.choice([s for s in (1, 1, 1, 2, 2, 3) if s == 1 or 16 * s <= footage.frames])
     start = rng.randint(0, max(footage.frames - step * FRAMES, 0))
-    turn = rng.choice(["null", "hflip", "vflip", "transpose"])
-    filters = [f"select='gte(n,{start})*not(mod(n,{step}))'", rng.choice(footage.sizes), turn]
-    filters += [rng.choice(["null", "null", "reverse"]), "setpts=N/25/TB", *handling(rng)]
+    filters = [f"select='gte(n,{start})*not(mod(n,{step}))'"]
+    lines = rng.choice([240, 360, 360, 720] if large else [144, 144, 208, 288, 360])
+    if lines < footage.height:
+        filters.append(f"scale=-2:{lines}")
+    width, height = (640, 368) if large else (352, 288)
+    filters.append(f"crop='min(iw-mod(iw,16),{width})':'min(ih-mod(ih,16),{height})'")
+    filters += [rng.choice(["null", "hflip", "vflip", "transpose"])]
+    filters += [rng.choice(["null", "null", "reverse"]), "setpts=N/25/TB"]
+    filters += scrolling(rng) if rng.random() < 0.05 else handling(rng)
+    if rng.random() < 0.08:
+        filters += scene_cuts(rng)
     return convert(footage.path, target, "-vf", ",".join(filters), *_Y4M)
 
 
-def _x264(rng: random.Random, clip: Path, profile: str) -> list[Record]:
+def _x264(clip: Path, *options: str | int) -> list[Record]:
+    coded = convert(clip, clip.with_suffix(".264"), "-c:v", "libx264", "-threads", 1, *options)
+    return list(vtools.read_stream(coded))
+
+
+def _small_slices(rng: random.Random, clip: Path, profile: str) -> list[Record]:
     slices = rng.choice(["slice-max-size=80", "slice-max-size=200", "slice-max-size=400"])
     settings = [
         rng.choice([slices, slices, slices, "slice-max-mbs=22", "slice-max-mbs=7"]),
         f"keyint={rng.choice([12, 24, 250])}:scenecut={rng.choice([0, 40])}",
         f"constrained-intra={rng.randint(0, 1)}:ref={rng.randint(1, 4)}:psy={rng.randint(0, 1)}",
     ]
-    options = "-c:v", "libx264", "-threads", 1, "-profile:v", profile, "-qp", rng.randint(22, 38)
-    coded = convert(clip, clip.with_suffix(".264"), *options, "-x264-params", ":".join(settings))
-    return list(vtools.read_stream(coded))
+    options = "-profile:v", profile, "-qp", rng.randint(22, 38)
+    return _x264(clip, *options, "-x264-params", ":".join(settings))
+
+
+def _whole_pictures(rng: random.Random, clip: Path, kind: str) -> list[Record]:
+    """As browsers, cameras and broadcasters send them."""
+    options = ["-preset", rng.choice(["superfast", "veryfast", "fast", "medium"])]
+    if kind == "call":
+        options += "-tune", "zerolatency", "-profile:v", rng.choice(["baseline", "high"])
+    settings = f"keyint={rng.choice([10, 15, 30])}:slices={rng.choice([1, 1, 1, 1, 2, 4])}"
+    return _x264(clip, *options, "-crf", rng.randint(19, 31), "-x264-params", settings)
 
 
 def _ours(rng: random.Random, clip: Path, kind: str) -> list[Record]:
@@ -84,21 +110,36 @@ def _ours(rng: random.Random, clip: Path, kind: str) -> list[Record]:
     return list(vtools.encode(vtools.read_video(clip), EncodeOptions(**options), **right))
 
 
-def cases(count: int, seed: int, scratch: Path, kinds: Sequence[str] = KINDS) -> Iterator[Case]:
-    footage = _footage()
+def _datagrams(rng: random.Random, sent: list[Record]) -> ChannelOptions:
+    """A few losses in the stream, whatever its rate."""
+    size = sum(record.size for record in sent if isinstance(record, vtools.Packet))
+    mtu = min(max(size // rng.choice([100, 200]), 100), 1300)
+    return ChannelOptions(mtu=mtu, loss=rng.choice([0.015, 0.025, 0.04]), spare_first=True)
+
+
+def _slices(rng: random.Random, upper: str | None) -> ChannelOptions:
+    return ChannelOptions(
+        loss=rng.choice([0.03, 0.05, 0.08]),
+        burst=rng.choice([None, None, 3]),
+        drop_frames=[rng.randint(3, 14)] if rng.random() < 0.15 else (),
+        only=upper if rng.random() < 0.6 else None,
+        spare_first=True,
+    )
+
+
+def cases(
+    sources: Sequence[Path], count: int, seed: int, scratch: Path, kinds: Sequence[str] = KINDS
+) -> Iterator[Case]:
+    footage = [_footage(path) for path in sources]
     for index in range(count):
         rng, kind = random.Random(f"{seed} {index}"), kinds[index % len(kinds)]
-        source = rng.choice(footage)
-        clip = _clip(rng, source, scratch / "clip.y4m")
-        sent = _x264(rng, clip, kind) if kind in ("baseline", "high") else _ours(rng, clip, kind)
-        upper = _UPPER_LAYERS.get(kind)
-        channel = ChannelOptions(
-            loss=rng.choice([0.03, 0.05, 0.08]),
-            burst=rng.choice([None, None, 3]),
-            drop_frames=[rng.randint(3, 14)] if rng.random() < 0.15 else (),
-            only=upper if rng.random() < 0.6 else None,
-            spare_first=True,
-            seed=rng.getrandbits(32),
-        )
+        source, upper = rng.choice(footage), _UPPER_LAYERS.get(kind)
+        clip = _clip(rng, source, kind in WHOLE_PICTURES, scratch / "clip.y4m")
+        if kind in WHOLE_PICTURES:
+            sent = _whole_pictures(rng, clip, kind)
+            channel = _datagrams(rng, sent)
+        else:
+            sent = (_small_slices if kind in ("baseline", "high") else _ours)(rng, clip, kind)
+            channel = _slices(rng, upper)
         view = "right" if kind == "stereo" else "left"
         yield Case(f"{source.path.stem} {kind}", sent, channel, upper is not None, view)

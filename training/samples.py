@@ -1,5 +1,6 @@
 """What the network saw at lost macroblocks, in closed loop, beside what they should have been."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from vtools.jit import pointer
 Sample = dict[str, NDArray[Any]]
 
 _PER_CASE = 250
+_SURPLUS = 3  # times as many macroblocks are looked at, to draw the samples from
 _B_PICTURE = 0.3  # its errors spread to few other pictures
 _LEAST_ERROR = 4  # so that a stream without any error does not count infinitely
 
@@ -26,26 +28,31 @@ def collect(case: Case, rng: np.random.Generator) -> list[Sample]:
 
     `scale` is the stream's mean error, so that each stream counts alike, as it does in decibels.
     """
+    channel = replace(case.channel, seed=rng.integers(1 << 32))
+    arrived = list(vtools.send(case.sent, channel))
     intact = [frame.y for frame in vtools.decode(case.sent, view=case.view)]
+    packets = [record for record in arrived if isinstance(record, vtools.Packet)]
+    lost_share = np.mean([not packet.whole for packet in packets])
+    share = _SURPLUS * _PER_CASE / (len(intact) * intact[0].size / 256 * lost_share + 1)
     found: list[Sample] = []
     errors: list[tuple[float, float]] = []
 
     def conceal(damage: Damage) -> None:
         scene, hole, paths = set_scene(damage), Hole(), np.zeros(damage.lost.shape, np.uint8)
-        truth, order = intact[damage.frame], filling_order(damage.lost)
+        truth, order, done = intact[damage.frame], filling_order(damage.lost), 0
         reach = _B_PICTURE if min(damage.distances) < 0 else 1
-        if case.layered and not scene.guide:
-            conceal_macroblocks(scene, hole, pointer(order), len(order), pointer(paths))
-            return
-        for step in range(len(order)):
-            conceal_macroblocks(scene, hole, pointer(order, step), 1, pointer(paths))
-            block = np.s_[16 * hole.mb_y :, 16 * hole.mb_x :]
+        chance = 0 if case.layered and not scene.guide else share
+        for end in np.flatnonzero(rng.random(len(order)) < chance) + 1:
+            conceal_macroblocks(scene, hole, pointer(order[done:]), end - done, pointer(paths))
+            block, done = np.s_[16 * hole.mb_y :, 16 * hole.mb_x :], end
             target = truth[block][:16, :16]
             error = np.mean((damage.samples.y[block][:16, :16] - target.astype(float)) ** 2)
             found.append(_sample(hole, target))
             errors.append((error, reach))
+        if rest := len(order) - done:
+            conceal_macroblocks(scene, hole, pointer(order[done:]), rest, pointer(paths))
 
-    for _ in vtools.decode(vtools.send(case.sent, case.channel), conceal, view=case.view):
+    for _ in vtools.decode(arrived, conceal, view=case.view):
         pass
     if not found:
         return []

@@ -1,7 +1,6 @@
 """`blend` has no reference to equal, so it is held to scenes whose truth is known."""
 
 import hashlib
-from concurrent.futures import Future
 from functools import cache
 
 import numpy as np
@@ -26,6 +25,7 @@ from tests.conceal.scenes import (
 from tests.support import h264
 from vtools.conceal import Concealer, blend
 from vtools.h264.picture import Reference
+from vtools.threads import using_threads
 
 HOLES = losing((1, 1), (2, 3), (2, 4), (3, 2))
 ROWS_LOST = losing(*((row, column) for row in (1, 2, 3) for column in range(COLUMNS)))
@@ -162,19 +162,12 @@ def digest():
 
 
 def test_threads_do_not_change_the_result(monkeypatch):
-    threaded = digest()
-
-    class AtOnce:
-        def __init__(self, *arguments):
-            self.shutdown = lambda **options: None
-
-        def submit(self, function, *arguments):
-            future = Future()
-            future.set_result(function(*arguments))
-            return future
-
-    monkeypatch.setattr("vtools.h264.decoder.finishing.ThreadPoolExecutor", AtOnce)
-    assert digest() == threaded
+    monkeypatch.setattr(blend, "_STRIP", 1)
+    digests = set()
+    for count in 1, 2, 16:
+        with using_threads(count):
+            digests.add(digest())
+    assert len(digests) == 1
 
 
 @pytest.mark.parametrize("seed", range(4))

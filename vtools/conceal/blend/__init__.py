@@ -1,7 +1,5 @@
 """`blend`: many guesses at a lost block, mixed sample by sample. docs/blend.md describes it."""
 
-from concurrent.futures import ThreadPoolExecutor
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -11,6 +9,7 @@ from vtools.conceal.blend.state import Hole, Scene
 from vtools.conceal.classic import stereo
 from vtools.conceal.damage import Damage, Paths
 from vtools.jit import pointer
+from vtools.threads import executor, thread_count
 
 _STRIP, _MOST_STRIPS = 128, 8  # at least so many macroblocks are worth handing to a thread
 
@@ -36,7 +35,7 @@ def _fill(scene: Scene, order: NDArray[np.int32], paths: NDArray[np.uint8]) -> N
 def _fill_strips(
     damage: Damage, scene: Scene, order: NDArray[np.int32], paths: NDArray[np.uint8]
 ) -> NDArray[np.int32]:
-    """Fill upright strips in two threads, and return the single columns that part them.
+    """Fill upright strips side by side, and return the single columns that part them.
 
     A hole sees only the concealed macroblocks next to it, so no strip can see another.
     """
@@ -45,15 +44,16 @@ def _fill_strips(
     on_seam, strip_of = np.isin(columns, seams), np.searchsorted(seams, columns)
     strips = iter([order[(strip_of == strip) & ~on_seam] for strip in range(count)])
 
-    def work(own: Scene) -> None:
+    def work() -> None:
+        own = Scene()  # a scene has working space too
+        own.record[:] = scene.record
         for strip in strips:
             _fill(own, strip, paths)
 
-    twin = set_scene(damage)  # a scene has working space too
-    twin.trust = scene.trust
-    with ThreadPoolExecutor(1, "vtools-blend") as thread:
-        other = thread.submit(work, twin)
-        work(scene)
-        other.result()
+    with executor("blend") as pool:
+        helpers = [pool.submit(work) for _ in range(min(thread_count(), count) - 1)]
+        work()
+        for helper in helpers:
+            helper.result()
     rest: NDArray[np.int32] = order[on_seam]
     return rest

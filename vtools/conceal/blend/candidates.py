@@ -1,9 +1,19 @@
 """The guesses at what a lost macroblock showed."""
 
-from vtools.conceal.blend.cells import AREA, MARGIN, SPAN, TINY, compare_cells, inner, spread
+from vtools.conceal.blend.cells import (
+    AREA,
+    MARGIN,
+    SPAN,
+    TINY,
+    compare_cells,
+    inner,
+    smooth,
+    spread,
+)
 from vtools.conceal.blend.directional import interpolate_block
+from vtools.conceal.blend.fields import motion_at
 from vtools.conceal.blend.lower_layer import match_inside, take_low_band
-from vtools.conceal.blend.search import find_disparities, refine
+from vtools.conceal.blend.search import find_disparities, match_both_sides, refine
 from vtools.conceal.blend.state import (
     CODED,
     GUIDE,
@@ -12,6 +22,7 @@ from vtools.conceal.blend.state import (
     MAX_CANDIDATES,
     OTHER_VIEW,
     SEARCHED,
+    SMOOTHED,
     SPATIAL,
     Hole,
     Hypothesis,
@@ -25,7 +36,7 @@ from vtools.h264.engine.picture_data import mb_index
 from vtools.jit import F32, I8, I32, U8, clip, copy, inline, load, outline, stack, store, table
 
 _LONGEST = 1 << 13  # H.264's own limit on a vector
-_RESERVED = 4  # places for what is searched, restored and interpolated
+_RESERVED = 5  # places for what is searched, restored, smoothed and interpolated
 _HOPELESS = 40  # a mean squared error above which the past may be of no use
 
 _BESIDE = (1, -1), (1, 4), (-1, 1), (4, 1), (2, -1), (2, 4), (-1, 2), (4, 2)
@@ -87,6 +98,12 @@ def _is_new(hole: Hole, slot: int, x: int, y: int, tolerance: int) -> bool:
 
 
 @inline
+def _tolerance(x: int, y: int) -> int:
+    """How near to a known vector a mere guess must be to add nothing."""
+    return (abs(x) + abs(y) + 12) >> 4
+
+
+@inline
 def _add_neighbours(scene: Scene, hole: Hole) -> None:
     for index in range(12):
         x, y = _TOUCHING[index, 0], _TOUCHING[index, 1]
@@ -97,14 +114,15 @@ def _add_neighbours(scene: Scene, hole: Hole) -> None:
         first, block = int(mb.ref_slot[0, quadrant] < 0), 4 * (y & 3) + (x & 3)
         slot, other = mb.ref_slot[first, quadrant], -1 if first else mb.ref_slot[1, quadrant]
         mv, mv2 = mb.mv.at(first, block), mb.mv.at(1, block)
-        if slot >= 0 and _is_new(hole, slot, mv[0], mv[1], 0):
+        tolerance = 0 if scene.trust[address] == 1 else _tolerance(mv[0], mv[1])
+        if slot >= 0 and _is_new(hole, slot, mv[0], mv[1], tolerance):
             _add(scene, hole, CODED, slot, mv[0], mv[1], other, mv2[0], mv2[1])
 
 
 @outline
 def _add_inferred(scene: Scene, hole: Hole, vector_x: float, vector_y: float) -> None:
     x, y, slot = round(vector_x), round(vector_y), scene.references[0]
-    if _is_new(hole, slot, x, y, (abs(x) + abs(y) + 12) >> 4):
+    if _is_new(hole, slot, x, y, _tolerance(x, y)):
         _add(scene, hole, INFERRED, slot, x, y, -1, 0, 0)
 
 
@@ -178,19 +196,64 @@ def add_guides(scene: Scene, hole: Hole) -> int:
     return shifts[0]
 
 
+@inline
+def _likeliest(scene: Scene, hole: Hole) -> tuple[int, int]:
+    """The one vector into the nearest reference that is to be expected inside a large hole."""
+    steady = scene.steady
+    if inner(steady.known).sum():
+        x, y = load(steady.expected_x, 16).sum(), load(steady.expected_y, 16).sum()
+        return round(x / 16), round(y / 16)
+    best = _best_motion(scene, hole)
+    return _carried(scene, best.slot, best.x, best.y, scene.references[0])
+
+
+@inline
+def _add_between(scene: Scene, hole: Hole, x: int, y: int) -> None:
+    """With a reference on each side in time, the motion along which the two are most alike."""
+    first, second, slots = scene.references[0], scene.references[1], scene.picture.slots
+    if scene.reference_count > 1 and scene.distances[second] < 0:
+        ratio = scene.distances[second]
+        x, y = match_both_sides(hole, slots[first].planes, slots[second].planes, ratio, x, y)
+        _add(scene, hole, SEARCHED, first, x, y, -1, 0, 0)
+
+
+@inline
+def _add_smoothed(scene: Scene, hole: Hole, x: int, y: int) -> None:
+    """Where the motion is unsure, less detail is less wrong. The two predictions are two blurs."""
+    candidate = hole.candidates[hole.count]
+    candidate.origin, hole.count = SMOOTHED, hole.count + 1
+    first, second = candidate.predictions[0], candidate.predictions[1]
+    _predict(scene, hole, first, scene.references[0], x, y)
+    smooth(first.luma, 1)
+    smooth(first.luma, 2)
+    _measure(hole, first)
+    copy(second, first)
+    smooth(second.luma, 4)
+    _measure(hole, second)
+
+
 @outline
 def add_temporal(scene: Scene, hole: Hole) -> None:
     _add(scene, hole, CODED, scene.references[0], 0, 0, -1, 0, 0)
+    if scene.camera.support:
+        camera_x, camera_y = motion_at(scene.camera, hole.mb_x, hole.mb_y)
+        _add_inferred(scene, hole, camera_x, camera_y)
     _add_neighbours(scene, hole)
     now = scene.now
     mean_x, mean_y = load(now.expected_x, 16).sum() / 16, load(now.expected_y, 16).sum() / 16
     _add_inferred(scene, hole, mean_x, mean_y)
     _add_inferred(scene, hole, hole.far.x, hole.far.y)
     for quadrant in range(4):
+        _add_from_field(scene, hole, scene.steady, quadrant)
         _add_from_field(scene, hole, scene.after, quadrant)
         _add_from_field(scene, hole, scene.before, quadrant)
-    if hole.mask_size:
+    x, y = _likeliest(scene, hole)
+    if hole.received or scene.guide == LOWER_LAYER:
         _add_searched(scene, hole)
+    else:
+        _add_between(scene, hole, x, y)
+    if not scene.guide:
+        _add_smoothed(scene, hole, x, y)
 
 
 @outline

@@ -14,13 +14,17 @@ from vtools.jit import (
     U8,
     Ptr,
     Vec,
+    average,
+    clear,
     clip,
     concat,
     inline,
     load,
     load_block,
     outline,
+    select,
     splat,
+    stack,
     store,
     table,
 )
@@ -46,6 +50,7 @@ ONES = table(F32, np.ones(64))
 TINY = 1e-6
 """Added to a sum of weights that may be zero."""
 
+_COLUMNS = table(U8, range(SPAN))
 _FLOAT_ONE = 127 << 23
 
 
@@ -123,3 +128,24 @@ def cut_edge(target: Ptr[U8], window: Ptr[U8], depth: int) -> None:
     for y in range(16):
         row = window + HOLE + y * SPAN
         target[32 + y], target[48 + y] = row[depth], row[15 - depth]
+
+
+@outline
+def smooth(window: Ptr[U8], step: int) -> None:
+    """Filter by (1 2 1) / 4 each way, with taps `step` apart."""
+    rows, columns = stack(U8, AREA + 2 * SPAN), load(_COLUMNS, SPAN)
+    inside = (columns >= step) & (columns < SPAN - step)
+    clear(rows, AREA + 2 * SPAN)
+    rows += SPAN
+    for y in range(SPAN):
+        above, below = window + max(y - step, 0) * SPAN, window + min(y + step, SPAN - 1) * SPAN
+        store(rows + y * SPAN, _binomial(above, window + y * SPAN, below))
+    for at in range(0, AREA, SPAN):
+        across = _binomial(rows + at - step, rows + at, rows + at + step)
+        store(window + at, select(inside, across, load(rows + at, SPAN)))
+
+
+@inline
+def _binomial(first: Ptr[U8], middle: Ptr[U8], last: Ptr[U8]) -> Vec:
+    """The inner mean rounds down and the outer one up, which leaves no bias."""
+    return average(~average(~load(first, SPAN), ~load(last, SPAN)), load(middle, SPAN))

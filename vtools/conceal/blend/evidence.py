@@ -16,6 +16,7 @@ from vtools.conceal.blend.cells import (
     spread,
     spread_edge,
 )
+from vtools.conceal.blend.fields import motion_at
 from vtools.conceal.blend.network import CONTEXT, FEATURES
 from vtools.conceal.blend.state import (
     GUIDE,
@@ -23,6 +24,7 @@ from vtools.conceal.blend.state import (
     LOWER_LAYER,
     OTHER_VIEW,
     SEARCHED,
+    SMOOTHED,
     SPATIAL,
     Hole,
     Hypothesis,
@@ -33,7 +35,23 @@ from vtools.conceal.blend.state import (
 from vtools.conceal.fill.temporal import is_received
 from vtools.h264.engine.macroblock import is_intra
 from vtools.h264.engine.picture_data import mb_index
-from vtools.jit import F32, I32, U8, Ptr, Vec, clip, inline, load, outline, splat, stack, store
+from vtools.jit import (
+    F32,
+    I32,
+    U8,
+    Ptr,
+    Vec,
+    clip,
+    inline,
+    load,
+    outline,
+    splat,
+    stack,
+    store,
+    table,
+)
+
+_CELL_X, _CELL_Y = table(F32, 4 * [2, 6, 10, 14]), table(F32, sorted(4 * [2, 6, 10, 14]))
 
 
 @inline
@@ -96,7 +114,20 @@ def _put_motion(cursor: Ptr[F32], scene: Scene, hole: Hole, prediction: Predicti
     cursor = _put_size(cursor, splat(F32, 16, closest * beyond))
     cursor = _put_size(cursor, splat(F32, 16, (abs(far.x - x) + abs(far.y - y)) * beyond))
     cursor = _put_agreement(cursor, scene.before, x, y, moving)
-    return _put_agreement(cursor, scene.after, x, y, moving)
+    cursor = _put_agreement(cursor, scene.after, x, y, moving)
+    cursor = _put_agreement(cursor, scene.steady, x, y, moving)
+    camera_x, camera_y = motion_at(scene.camera, hole.mb_x, hole.mb_y)
+    apart = (abs(camera_x - x) + abs(camera_y - y)) * moving * (scene.camera.support > 0)
+    return _put_size(cursor, splat(F32, 16, apart))
+
+
+@inline
+def _put_overhang(cursor: Ptr[F32], scene: Scene, hole: Hole, prediction: Prediction) -> Ptr[F32]:
+    """How far outside its reference a prediction reads, where there are only streaks."""
+    x = load(_CELL_X, 16) + (16 * hole.mb_x + prediction.x / 4)
+    y = load(_CELL_Y, 16) + (16 * hole.mb_y + prediction.y / 4)
+    width, height = 16 * scene.picture.mb_width, 16 * scene.picture.mb_height
+    return _put_size(cursor, max(max(-x, x - width), max(-y, y - height)) + 2)
 
 
 @outline
@@ -126,6 +157,7 @@ def describe_candidate(scene: Scene, hole: Hole, candidate: Hypothesis) -> int:
     cursor = _put_fit(candidate.features.at(0), scene, hole, first)
     cursor = _put_fit(cursor, scene, hole, second)
     cursor = _put_motion(cursor, scene, hole, first)
+    cursor = _put_overhang(cursor, scene, hole, first)
     error, offset = load(first.error, 16), load(first.offset, 16)
     cursor = _put_size(cursor, abs(splat(F32, 16, offset.sum() / 16)))
     cursor = _put_size(cursor, error - offset * offset)
@@ -143,6 +175,7 @@ def describe_candidate(scene: Scene, hole: Hole, candidate: Hypothesis) -> int:
     cursor = _put_number(cursor, float(candidate.origin == INFERRED))
     cursor = _put_number(cursor, float(candidate.origin == SEARCHED))
     cursor = _put_number(cursor, float(candidate.origin == SPATIAL))
+    cursor = _put_number(cursor, float(candidate.origin == SMOOTHED))
     if not scene.guide:
         return FEATURES - 8
     cursor = _put_likeness(_put_likeness(cursor, hole, first), hole, second)
@@ -178,6 +211,22 @@ def _put_coding(cursor: Ptr[F32], scene: Scene, hole: Hole) -> Ptr[F32]:
     return _put(cursor, spread_edge(coded) / (nearness + TINY))
 
 
+@inline
+def _put_camera(cursor: Ptr[F32], scene: Scene, hole: Hole) -> Ptr[F32]:
+    """How far the motion of the whole picture can be relied on, and how much of it changes."""
+    cursor = _put_number(_put_number(cursor, scene.camera.support), scene.jolt.support)
+    x, y = motion_at(scene.jolt, hole.mb_x, hole.mb_y)
+    cursor = _put_size(cursor, splat(F32, 16, abs(x) + abs(y)))
+    before, after, steady = scene.before, scene.after, scene.steady
+    change = _length(inner(before.x) - inner(after.x), inner(before.y) - inner(after.y))
+    cursor = _put_size(cursor, change * inner(before.known) * inner(after.known))
+    scatter, middle_x, middle_y = stack(F32, 64), steady.x[27], steady.y[27]
+    store(scatter, _length(load(steady.x, 64) - middle_x, load(steady.y, 64) - middle_y))
+    cursor = _put_size(cursor, spread(scatter, steady.known))
+    cursor = _put_number(cursor, float(hole.received))
+    return _put_number(cursor, scene.arrived)
+
+
 @outline
 def describe_context(scene: Scene, hole: Hole) -> int:
     """Write the features that all candidates share, and return their number."""
@@ -194,6 +243,7 @@ def describe_context(scene: Scene, hole: Hole) -> int:
     cursor = _put_field(_put_field(cursor, scene.before, scene.now), scene.after, scene.now)
     cursor = _put_coding(cursor, scene, hole)
     cursor = _put_number(cursor, float(scene.intra))
+    cursor = _put_camera(cursor, scene, hole)
     if not scene.guide:
         return CONTEXT - 5
     cursor = _put_size(cursor, load(hole.candidates[0].predictions[0].error, 16))

@@ -1,10 +1,10 @@
 """The motion around a lost macroblock: in its own picture, in one before it and in one after."""
 
 from vtools.conceal.blend.cells import ONES, TINY, inner, spread
-from vtools.conceal.blend.state import Hole, MotionField, Scene
+from vtools.conceal.blend.state import Hole, MotionField, Scene, Similarity
 from vtools.h264.engine.macroblock import quadrant_of
 from vtools.h264.engine.picture_data import mb_index
-from vtools.jit import F32, I8, clip, inline, load, outline, stack, store, table
+from vtools.jit import F32, I8, clip, inline, load, outline, splat, stack, store, store_block, table
 
 _REACH = 8  # macroblocks
 _NOWHERE = 1e4
@@ -32,10 +32,14 @@ def _speed(field: MotionField, x: int, y: int, settled: bool) -> tuple[float, fl
 @outline
 def _read(field: MotionField, left: int, top: int) -> None:
     """Take 8x8 cells, from this one on. Outside the picture, those of its edge stand in."""
-    for cell in range(64):
-        x = clip(left + (cell & 7), 0, 4 * field.picture.mb_width - 1)
-        y = clip(top + (cell >> 3), 0, 4 * field.picture.mb_height - 1)
-        field.x[cell], field.y[cell], field.known[cell] = _speed(field, x, y, field.settled)
+    for block in range(16):  # few encoders give a block of 2x2 cells more than one vector
+        column, row = 2 * (block & 3), 2 * (block >> 2)
+        x = clip(left + column, 0, 4 * field.picture.mb_width - 1)
+        y = clip(top + row, 0, 4 * field.picture.mb_height - 1)
+        speed_x, speed_y, known = _speed(field, x, y, field.settled)
+        store_block(field.x + 8 * row + column, 8, 2, splat(F32, 4, speed_x))
+        store_block(field.y + 8 * row + column, 8, 2, splat(F32, 4, speed_y))
+        store_block(field.known + 8 * row + column, 8, 2, splat(F32, 4, float(known)))
 
 
 @outline
@@ -46,8 +50,8 @@ def _follow(field: MotionField, now: MotionField, left: int, top: int) -> None:
     """
     _read(field, left, top)
     to_cells = field.distance / 16 / max(inner(field.known).sum(), 1)
-    shift_x = round(inner(field.x).sum() * to_cells)
-    shift_y = round(inner(field.y).sum() * to_cells)
+    shift_x = 2 * round(inner(field.x).sum() * to_cells / 2)
+    shift_y = 2 * round(inner(field.y).sum() * to_cells / 2)
     if shift_x or shift_y:
         _read(field, left + shift_x, top + shift_y)
     both, change = stack(F32, 64), stack(F32, 64)
@@ -57,6 +61,29 @@ def _follow(field: MotionField, now: MotionField, left: int, top: int) -> None:
     store(field.expected_x, inner(field.x) + spread(change, both) * to_mean)
     store(change, load(now.y, 64) - load(field.y, 64))
     store(field.expected_y, inner(field.y) + spread(change, both) * to_mean)
+
+
+@inline
+def motion_at(model: Similarity, mb_x: float, mb_y: float) -> tuple[float, float]:
+    x, y = mb_x - model.centre_x, mb_y - model.centre_y
+    return model.x + model.zoom * x - model.roll * y, model.y + model.zoom * y + model.roll * x
+
+
+@outline
+def _interpolate(scene: Scene, hole: Hole) -> None:
+    """The steady motion lies between that before and after. Expect it, with the camera's jolt."""
+    steady, before, after = scene.steady, scene.before, scene.after
+    # A B picture between this one and its reference has seen the very motion that is missing.
+    early = load(before.known, 64)
+    late = load(after.known, 64) * (8.0 if 0 <= after.distance < 1 else 1.0)
+    to_mean = 1 / (early + late + TINY)
+    store(steady.x, (load(before.x, 64) * early + load(after.x, 64) * late) * to_mean)
+    store(steady.y, (load(before.y, 64) * early + load(after.y, 64) * late) * to_mean)
+    store(steady.known, max(early, load(after.known, 64)))
+    to_mean = 1 / (spread(ONES, steady.known) + TINY)
+    jolt_x, jolt_y = motion_at(scene.jolt, hole.mb_x, hole.mb_y)
+    store(steady.expected_x, spread(steady.x, steady.known) * to_mean + jolt_x)
+    store(steady.expected_y, spread(steady.y, steady.known) * to_mean + jolt_y)
 
 
 @inline
@@ -89,5 +116,6 @@ def survey_motion(scene: Scene, hole: Hole, disparity: int) -> None:
     store(now.expected_x, spread(now.x, now.known) * to_mean)
     store(now.expected_y, spread(now.y, now.known) * to_mean)
     _follow(scene.before, now, left, top)
-    _follow(scene.after, now, left + ((disparity + 8) >> 4), top)
+    _follow(scene.after, now, left + 2 * ((disparity + 16) >> 5), top)
+    _interpolate(scene, hole)
     _look_far(now, hole)

@@ -12,7 +12,7 @@ from vtools.jit import F32, Ptr, Struct, array, inline, load, outline, splat, st
 
 WEIGHTS_FILE = Path(__file__).with_name("weights.json")
 
-FEATURES, CONTEXT = 37, 21
+FEATURES, CONTEXT = 42, 28
 """The inputs: of one candidate, and shared by all."""
 FIRST, SECOND = 32, 16
 

@@ -3,14 +3,17 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from vtools.conceal.blend.camera import MAX_PROBES, survey_camera
 from vtools.conceal.blend.network import trained_network
-from vtools.conceal.blend.state import LOWER_LAYER, OTHER_VIEW, MotionField, Scene
+from vtools.conceal.blend.state import LOWER_LAYER, OTHER_VIEW, Hole, MotionField, Scene
 from vtools.conceal.damage import Damage
 from vtools.conceal.neighbours.sides import received_sides
 from vtools.h264.engine.macroblock import PCM
 from vtools.h264.picture import Picture, Reference
 from vtools.jit import pointer
 from vtools.video.frame import Mask
+
+_LEAST_PROBES = 8  # a smaller hole is served by its neighbours
 
 
 def set_scene(damage: Damage) -> Scene:
@@ -39,6 +42,12 @@ def set_scene(damage: Damage) -> Scene:
     before, after = _motion_sources(picture, sources)
     for field, source in (scene.now, picture), (scene.before, before), (scene.after, after):
         _set_field(field, picture, source, unit)
+    received = np.flatnonzero(~lost).astype(np.int32)
+    scene.arrived = len(received) / lost.size
+    count = min(len(received), (lost.size - len(received)) // 2, MAX_PROBES)
+    if sources and count >= _LEAST_PROBES:
+        probes = received[np.arange(count) * len(received) // count]
+        survey_camera(scene, Hole(), pointer(probes), count)
     return scene
 
 

@@ -109,6 +109,35 @@ def refine(hole: Hole, planes: Planes, x: int, y: int, blind: bool) -> tuple[int
 
 
 @outline
+def _difference(hole: Hole, first: Planes, second: Planes, ratio: float, x: int, y: int) -> int:
+    one, other = stack(U8, _ROWS * SPAN), stack(U8, _ROWS * SPAN)
+    left, top = 4 * (16 * hole.mb_x - MARGIN), 4 * (16 * hole.mb_y - MARGIN + _TOP)
+    interpolate_luma(one, SPAN, first, left + x, top + y, SPAN, _ROWS)
+    x, y = round(x * ratio), round(y * ratio)
+    interpolate_luma(other, SPAN, second, left + x, top + y, SPAN, _ROWS)
+    cost = 0
+    for at in range(0, _ROWS * SPAN, 8 * SPAN):
+        cost += sad(load(one + at, 8 * SPAN), load(other + at, 8 * SPAN))
+    return cost
+
+
+@outline
+def match_both_sides(
+    hole: Hole, first: Planes, second: Planes, ratio: float, x: int, y: int
+) -> tuple[int, int]:
+    """Improve on a vector into `first`, which leads into `second` when multiplied by `ratio`."""
+    best = _difference(hole, first, second, ratio, x, y), x, y
+    for level in range(4):
+        _, x, y = best
+        for index in range(4 if best[0] > (2 - level) * _ROWS * SPAN else 0):
+            to_x, to_y = x + (8 >> level) * _AROUND[index, 0], y + (8 >> level) * _AROUND[index, 1]
+            cost = _difference(hole, first, second, ratio, to_x, to_y)
+            if cost < best[0]:
+                best = cost, to_x, to_y
+    return best[1], best[2]
+
+
+@outline
 def find_disparities(hole: Hole, planes: Planes, found: Ptr[I32]) -> None:
     """The best horizontal shifts for the template, its upper half and its lower half.
 

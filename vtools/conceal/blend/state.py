@@ -5,10 +5,10 @@ from vtools.conceal.blend.network import CONTEXT, FEATURES, OUTPUTS, Network
 from vtools.h264.engine.picture_data import MAX_SLOTS, PictureData
 from vtools.jit import F32, I32, U8, Ptr, Struct, array, reference
 
-MAX_CANDIDATES = 20
+MAX_CANDIDATES = 22
 
 # Hypothesis.origin
-CODED, INFERRED, SEARCHED, SPATIAL, GUIDE = range(5)
+CODED, INFERRED, SEARCHED, SPATIAL, GUIDE, SMOOTHED = range(6)
 
 # Scene.guide
 NO_GUIDE, LOWER_LAYER, OTHER_VIEW = range(3)
@@ -39,6 +39,18 @@ class FarMotion(Struct):
     found_y: Ptr[F32] = array(4)
 
 
+class Similarity(Struct):
+    """A motion of the whole picture: a shift, a zoom and a roll about a centre."""
+
+    x: float
+    y: float
+    zoom: float  # in quarter samples for each macroblock from the centre
+    roll: float
+    centre_x: float
+    centre_y: float
+    support: float  # the share of the evidence that agrees with it
+
+
 class Scene(Struct):
     """The damaged picture and its sources."""
 
@@ -56,6 +68,10 @@ class Scene(Struct):
     now: MotionField
     before: MotionField
     after: MotionField
+    steady: MotionField  # between those two
+    camera: Similarity  # the motion of most of what arrived
+    jolt: Similarity  # by how much that departs from the steady motion
+    arrived: float  # the share of the picture
 
 
 class Prediction(Struct):
