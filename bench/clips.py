@@ -63,13 +63,3 @@ def score_footage(scratch: Path, frames: int = 60) -> list[Path]:
         convert(source, scratch / f"{source.stem}.y4m", "-frames:v", frames, *height)
         for source in sources or map(sample, ("bikes", "bigbuckbunny"))
     ]
-
-
-def anchor_curve(clip: str, encoder: str) -> list[tuple[float, float]]:
-    """An established encoder's points `(kbit/s, PSNR)` on a shared clip."""
-    with shared("anchors/compression.csv").open(newline="") as file:
-        return [
-            (float(row["kbps"]), float(row["psnr_y"]))
-            for row in csv.DictReader(file)
-            if (row["clip"], row["encoder"]) == (clip, encoder)
-        ]

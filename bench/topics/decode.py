@@ -17,7 +17,7 @@ def run(scratch: Path) -> Iterator[Figure]:
     clip, once, stream = sample("bigbuckbunny"), scratch / "once.264", scratch / "stream.264"
     for profile, x264 in PROFILES.items():
         stream.write_bytes(8 * convert(clip, once, *x264, "-qp", 28).read_bytes())
-        yield from _beside_ffmpeg(f"eight times over, {profile}", stream, target=1.15)
+        yield from _beside_ffmpeg(f"eight times over, {profile}", stream, target=1.15, rounds=3)
     yield from _beside_ffmpeg("once, High", once, target=1.5, rounds=9)
     for profile, x264 in PROFILES.items():
         convert(clip, once, *x264, "-qp", 28, "-x264-params", "slice-max-size=1200")
