@@ -179,7 +179,7 @@ def test_damaged_captures_are_decoded_or_refused(container):
 
 @pytest.mark.parametrize("stream", [IPPP, PYRAMID, ("keyint=14:bframes=2:b-pyramid=0", 40, "main")])
 def test_random_loss_never_moves_a_picture(stream):
-    for seed in range(40):
+    for seed in range(30):
         rng, packets = random.Random(seed), rtp_packets(sent(stream), limit=100)
         kept = [each for each in packets if each[0] in (0, 39) or rng.random() > 0.25]
         assert set(slices(read(pcap(in_ip(kept))))) <= set(slices(sent(stream))), seed

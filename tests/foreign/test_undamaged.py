@@ -4,6 +4,7 @@ import csv
 import hashlib
 import random
 from fractions import Fraction
+from functools import cache
 from itertools import accumulate
 
 import pytest
@@ -20,6 +21,11 @@ from vtools import decode, read_stream, read_video
 
 OPEN_GOP = ("keyint=10:open-gop=1:bframes=3", 40, "high")
 REFRESH = ("keyint=10:intra-refresh=1",)
+
+
+@cache
+def ffmpegs_frames(stream):
+    return ffmpeg_decode(x264_stream(*stream))
 
 
 def assert_as_ffmpeg(records, expected):
@@ -57,7 +63,7 @@ def test_any_timing_in_any_carrier(stream, carrier):
     for seed in range(6):
         records = read(CARRIERS[carrier](original, random_times(random.Random(seed))))
         assert_intact(records, original)
-    assert_as_ffmpeg(records, ffmpeg_decode(x264_stream(*stream)))
+    assert_as_ffmpeg(records, ffmpegs_frames(stream))
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -66,7 +72,7 @@ def test_any_timing_in_a_movie(tmp_path, seed):
     path = tmp_path / ("a.mp4", "a.mkv")[seed % 2]
     stream = joined(ts_packets(sent(IPPP), ticks=list(times).__getitem__))
     ffmpeg("-i", "-", "-c", "copy", path, input=stream)
-    assert_as_ffmpeg(read_stream(path), ffmpeg_decode(x264_stream(*IPPP)))
+    assert_as_ffmpeg(read_stream(path), ffmpegs_frames(IPPP))
 
 
 @pytest.mark.parametrize("carrier", ["pcap", "ts"])
@@ -127,7 +133,7 @@ def test_a_vendors_header_on_each_frame(stream, magic):
             data += magic + b"\x10\0\0\0" + len(data).to_bytes(4, "little") + b"\x55" * 8
             frame = getattr(record, "frame", 0)
         data += annexb_of([record])
-    assert_as_ffmpeg(read(data), ffmpeg_decode(x264_stream(*stream)))
+    assert_as_ffmpeg(read(data), ffmpegs_frames(stream))
 
 
 @pytest.mark.parametrize(

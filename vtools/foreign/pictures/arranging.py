@@ -21,21 +21,26 @@ def arrange(pictures: Iterable[tuple[Placed, Rhythm]]) -> Iterator[tuple[list[Sl
     stretch: list[Placed] = []
     anchor: Placed | None = None
     rhythm = Rhythm([])
-    covered = end = 0  # the frames that are accounted for, and those that have been reached
+    start = covered = end = 0  # frames: before the stretch, accounted for, and reached
     for picture, current in pictures:
         if (anchor and covered == end) or len(stretch) == _LONGEST_GOP:
             yield from ((gop, rhythm) for gop in arranger.gops(stretch, anchor, rhythm, picture))
-            stretch, anchor = [], None
+            stretch, anchor, start = [], None, end
         covered, end = covered + picture.lost_before + 1, max(end, picture.frame + 1)
         rhythm = current
-        if anchor is None and not _lacks_anchor(picture, stretch, rhythm):
+        if anchor is None and not _lacks_anchor(
+            picture, bool(stretch), picture.frame - start, rhythm
+        ):
             anchor = picture
         stretch.append(picture)
     yield from ((gop, rhythm) for gop in arranger.gops(stretch, anchor, rhythm, None))
 
 
-def _lacks_anchor(picture: Placed, earlier: list[Placed], rhythm: Rhythm) -> bool:
-    return picture.is_b and rhythm.reach > 0 and bool(earlier or picture.references_lost)
+def _lacks_anchor(picture: Placed, after_orphan: bool, offset: int, rhythm: Rhythm) -> bool:
+    """Whether a picture, `offset` frames into a stretch, would have come after a lost one."""
+    if picture.idr or not (rhythm.reach and (after_orphan or picture.references_lost)):
+        return False
+    return picture.is_b or (rhythm.reorders_p and (offset + 1) % rhythm.group != 0)
 
 
 class _Arranger:
@@ -58,10 +63,13 @@ class _Arranger:
             if frame != each.frame
         }
         start = self._start_of(own, orphans, rhythm, following) if own else end
-        yield from self._without_anchors(orphans, start, rhythm)
+        all_references = anchor and not orphans and start - self._next == anchor.references_lost
+        yield from self._without_anchors(
+            orphans, start, rhythm, 1 if all_references else rhythm.group
+        )
         if anchor:
             yield self._gop(own, max(each.frame for each in own) + 1, rhythm)
-            yield from self._without_anchors([], end, rhythm)
+            yield from self._without_anchors([], end, rhythm, rhythm.group)
 
     def _start_of(
         self, own: list[Placed], orphans: list[Placed], rhythm: Rhythm, following: Placed | None
@@ -78,18 +86,35 @@ class _Arranger:
         return min(max(anchor.frame + 1 - rhythm.group, earliest), latest)
 
     def _without_anchors(
-        self, orphans: list[Placed], end: int, rhythm: Rhythm
+        self, orphans: list[Placed], end: int, rhythm: Rhythm, group: int
     ) -> Iterator[list[Slot]]:
         while self._next < end:
-            usual = self._next + rhythm.group
-            ends = range(self._next + 1, min(usual + _LONGEST_GOP, end))
-            nearest = sorted((*ends, end), key=lambda each: abs(each - usual))
-            stop = next(each for each in nearest if each == end or _can_end(orphans, each))
+            stop = self._next_stop(orphans, end, group)
             own = [each for each in orphans if each.frame < stop or stop == end]
             orphans = [each for each in orphans if each not in own]
             yield from filter(None, [self._gop(own, stop, rhythm)])
         if orphans:
             yield [*orphans]
+
+    def _next_stop(self, orphans: list[Placed], end: int, group: int) -> int:
+        """Where the next GOP ends: on a lost frame, as near to the usual length as can be."""
+        usual = self._next + group
+        reach = range(self._next + 1, min(usual + _LONGEST_GOP, end) + 1)
+        stops = [each for each in reach if each - 1 in self._lost]
+        for stop in sorted(stops, key=lambda each: abs(each - usual)):
+            following = next((each for each in orphans if each.frame >= stop), None)
+            if _can_end(orphans, stop) and (following is None or following.references_lost):
+                return stop
+        # The short GOPs before an IDR picture may have B pictures for anchors.
+        lost_one = orphans and orphans[0].references_lost
+        return next(
+            (
+                each
+                for each in stops
+                if lost_one and each > orphans[0].frame and _can_end(orphans, each)
+            ),
+            end,
+        )
 
     def _gop(self, pictures: list[Placed], end: int, rhythm: Rhythm) -> list[Slot]:
         start, self._next = self._next, max(end, self._next)
@@ -100,7 +125,9 @@ class _Arranger:
             self._orders[len(present)] = present
             return slots
         order = self._orders.get(end - start, [])
-        if sorted(order) != list(range(end - start)):
+        if end - start - 1 in present[1:]:  # there is no anchor
+            order = _usual_order(end - start + 1, rhythm.pyramid)[1:]
+        elif sorted(order) != list(range(end - start)):
             order = _usual_order(end - start, rhythm.pyramid)
         place = 0
         for frame in order:
@@ -113,18 +140,16 @@ class _Arranger:
 
 
 def _can_end(orphans: list[Placed], end: int) -> bool:
-    """Whether the frame before `end` can be the lost anchor of the B pictures shown before it."""
+    """Whether the pictures shown before that frame were all decoded before the others."""
     count = sum(each.frame < end for each in orphans)
-    if any(each.frame >= end - 1 for each in orphans[:count]):
-        return False
-    return count == len(orphans) or orphans[count].references_lost > 0
+    return all(each.frame < end for each in orphans[:count])
 
 
-def _usual_order(length: int, pyramid: bool) -> list[int]:
-    def between(low: int, high: int) -> list[int]:
-        if not pyramid or low >= high:
+def _usual_order(length: int, pyramid: int) -> list[int]:
+    def between(low: int, high: int, levels: int) -> list[int]:
+        if not levels or low >= high:
             return list(range(low, high))
         middle = (low + high - 1) // 2
-        return [middle, *between(low, middle), *between(middle + 1, high)]
+        return [middle, *between(low, middle, levels - 1), *between(middle + 1, high, levels - 1)]
 
-    return [length - 1, *between(0, length - 1)]
+    return [length - 1, *between(0, length - 1, pyramid)]

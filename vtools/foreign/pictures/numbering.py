@@ -176,15 +176,13 @@ class _Display:
 
     def _lost_by_frame_num(self, picture: Placed, by_time: int | None, room: int) -> int:
         """Timestamps add only whole turns of frame_num, unless the SPS lets it skip."""
-        lost = picture.references_lost
-        if picture.unit and by_time and lost < by_time <= room:
-            sps = picture.unit.header.sps
-            if (
-                sps.gaps_in_frame_num_value_allowed_flag
-                or (by_time - lost) % sps.max_frame_num == 0
-            ):
-                return by_time
-        return lost
+        lost, timed = picture.references_lost, by_time if by_time and by_time <= room else 0
+        if picture.unit is None:
+            return lost
+        sps = picture.unit.header.sps
+        if sps.gaps_in_frame_num_value_allowed_flag:
+            return timed
+        return timed if timed > lost and (timed - lost) % sps.max_frame_num == 0 else lost
 
     def _lost_by_order(self, last: Placed, picture: Placed, by_time: int | None, room: int) -> int:
         rhythm, evidence = self.rhythm, self._evidence

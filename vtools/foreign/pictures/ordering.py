@@ -57,7 +57,7 @@ class _Follower:
     def _place(self, unit: ReceivedPicture) -> list[Placed]:
         header = unit.header
         announced = unit.has_sps and self._sps_means_idr and unit.recovery is None
-        gap = _references_lost(self._order, header)
+        gap = _references_lost(self._order, unit)
         if header.idr or not (gap or _carrier_room(unit) or (announced and not self._numbered)):
             placed = [self._advance(unit)]
         else:
@@ -151,7 +151,7 @@ class _Follower:
 
     def _after_lost_idr(self, unit: ReceivedPicture, rhythm: Rhythm) -> list[Placed]:
         self._restart()
-        gap = _references_lost(self._order, unit.header)
+        gap = _references_lost(self._order, unit)
         picture = self._advance(unit, gap, _count_after_idr(unit.header, rhythm))
         time = picture.time
         if time is not None and rhythm.interval and rhythm.regular:
@@ -183,9 +183,12 @@ def _carrier_room(unit: ReceivedPicture) -> int:
     return unit.gap.pictures if unit.gap else 0
 
 
-def _references_lost(order: PictureOrder, header: SliceHeader) -> int:
-    gap = order.gap_before(header)
-    return 0 if header.sps.gaps_in_frame_num_value_allowed_flag or gap > LONGEST_LOSS else gap
+def _references_lost(order: PictureOrder, unit: ReceivedPicture) -> int:
+    """Where the SPS lets frame_num skip, that means a loss only at a gap in the carrier."""
+    gap = order.gap_before(unit.header)
+    if unit.header.sps.gaps_in_frame_num_value_allowed_flag:
+        return min(gap, _carrier_room(unit))
+    return gap if gap <= LONGEST_LOSS else 0
 
 
 def _usual_advance(references: int, rhythm: Rhythm) -> int:
@@ -203,7 +206,7 @@ def _roughly_placed(units: Iterable[ReceivedPicture], period: int) -> Iterator[P
     order = PictureOrder()
     for unit in units:
         header = unit.header
-        gap = _references_lost(order, header)
+        gap = _references_lost(order, unit)
         period += header.idr or header.resets_memory or gap > 2
         yield Placed(
             unit, period, order.advance(header), unit.stamp.time, gap, gap or _carrier_room(unit)

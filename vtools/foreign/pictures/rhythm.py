@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from functools import cached_property
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 from vtools.foreign.pictures.received import Placed
 from vtools.units import parse_fps
@@ -113,17 +113,31 @@ class Rhythm:
         return round((later - earlier) / self.interval)
 
     @cached_property
+    def _overtaken(self) -> set[Placed]:
+        """The pictures that are shown before one that was decoded earlier."""
+        places = [(each.period, each.poc) for each in self._pictures]
+        furthest = accumulate(places, max)
+        return {each for each, a, b in zip(self._pictures, places, furthest, strict=True) if a < b}
+
+    @cached_property
     def group(self) -> int:
-        """The usual distance on display between pictures that are not B pictures."""
-        anchors = (each for _, each in self._shown if not each.is_b)
+        """The usual distance on display between anchors, which are neither B nor overtaken."""
+        anchors = (each for _, each in self._shown if not (each.is_b or each in self._overtaken))
         steps = Counter(b.poc - a.poc for a, b in pairwise(anchors) if a.period == b.period)
         if not (self.reach and steps):
             return self.reach + 1
         return max(steps.most_common(1)[0][0] // self.poc_step, 1)
 
     @cached_property
-    def pyramid(self) -> bool:
-        return any(each.is_b and each.is_reference for each in self._pictures)
+    def pyramid(self) -> int:
+        """The levels of references between two anchors: none, one as in x264, or all that fit."""
+        inner = [each.is_reference and each in self._overtaken for each in self._pictures]
+        return WINDOW if (True, True) in pairwise(inner) else int(any(inner))
+
+    @cached_property
+    def reorders_p(self) -> bool:
+        """Whether a hierarchy is built of P pictures, so that types do not show its anchors."""
+        return any(not each.is_b for each in self._overtaken)
 
     @cached_property
     def sliced(self) -> bool:

@@ -8,7 +8,7 @@ from vtools.foreign.rtp.header import CLOCK_RATE, TIMESTAMP_BITS, RtpPacket, unw
 WINDOW = 2048  # packets that may overtake one
 _MAX_MISORDER, _MAX_DROPOUT = 100, 3000  # RFC 3550, A.1
 _PROBATION = 64  # packets in a row, after which no old number is a straggler
-_BURSTINESS = 8  # how far the packet rate in an outage may be above the mean so far
+_BURSTINESS = 8  # how far the packet rate in an outage may be from the mean so far
 
 
 class Reorderer:
@@ -83,18 +83,14 @@ class _Run:
         return unwrap(packet.timestamp, newest, TIMESTAMP_BITS) - newest
 
     def goes_on_with(self, packet: RtpPacket) -> bool:
-        """Whether it is newer than all, by no more packets than its time allows."""
+        """Whether it is newer than all, by about as many packets as its time suggests."""
         step, elapsed = self._step(packet), self._elapsed(packet)
         if packet.ssrc != self._first.ssrc or step <= 0:
             return not self._waiting and self._next is None
-        if step <= _MAX_MISORDER:
+        if step <= _MAX_MISORDER or (step <= _MAX_DROPOUT and abs(elapsed) < CLOCK_RATE):
             return True
-        rate = (self._highest - self._lowest + 1) / max(self._ticks, CLOCK_RATE // 30)
-        if step <= _MAX_DROPOUT:
-            return -CLOCK_RATE < elapsed < 600 * CLOCK_RATE and step < _BURSTINESS * rate * max(
-                elapsed, CLOCK_RATE // 4
-            )
-        return step / _BURSTINESS < rate * elapsed < step * 2
+        usual = elapsed * (self._highest - self._lowest + 1) / max(self._ticks, CLOCK_RATE // 30)
+        return usual / _BURSTINESS < step < usual * _BURSTINESS
 
     def can_hold(self, packet: RtpPacket) -> bool:
         """Whether it can simply be late, or one of the first few."""
