@@ -112,9 +112,11 @@ class Picture:
         self, target: ReferenceLists, header: SliceHeader, lists: Sequence[Sequence[Reference]]
     ) -> None:
         """Describe a slice's two reference lists to the kernels."""
+        sizes, slots = target.view("sizes"), target.view("slots")
         for index, references in enumerate(lists):
-            target.sizes[index] = len(references)
-            target.view("slots")[index, : len(references)] = [*map(self.slot_of, references)]
+            sizes[index] = len(references)
+            if references:
+                slots[index, : len(references)] = [*map(self.slot_of, references)]
         target.has_override = self.lower_layer is not None
         if self.lower_layer:
             target.motion_override = self.lower_layer.data

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Iterator, Sequence
 from functools import partial
+from itertools import cycle
 
 from vtools.codec import Concealment, LossAccount
 from vtools.container.records import Packet
@@ -10,15 +11,14 @@ from vtools.h264.decoder.access_units import AccessUnit, PicturePlan
 from vtools.h264.decoder.extension import Extension
 from vtools.h264.decoder.finishing import Finisher, Job, Judge
 from vtools.h264.decoder.pool import PicturePool
-from vtools.h264.decoder.slice_data import PictureDecoder
+from vtools.h264.decoder.slice_data import PictureDecoder, SliceContext
 from vtools.h264.decoder.slices import SliceUnit
 from vtools.h264.picture import Picture, Reference
 from vtools.h264.references import ReferenceBuffer, Stored
-from vtools.h264.slice_groups import GroupMap, slice_group_map
+from vtools.h264.slice_groups import slice_group_map
 from vtools.h264.syntax.slice_header import SliceHeader
 
 _CONCEALMENT_SOURCES = 3
-_SliceContext = tuple[GroupMap, list[Reference], list[Reference]]
 
 
 class LayerDecoder:
@@ -33,6 +33,7 @@ class LayerDecoder:
         self._guesses = judge is None
         """Whether a wrong picture is of more use than none."""
         self._several_slices = False  # in any picture so far
+        self._decoders = cycle([PictureDecoder(), PictureDecoder()])  # one parses, one finishes
         self._pool = PicturePool(0, 0)
         self._buffer: ReferenceBuffer[Picture] = ReferenceBuffer()
         self._recent: deque[Picture] = deque(maxlen=_CONCEALMENT_SOURCES)
@@ -78,16 +79,17 @@ class LayerDecoder:
     def _parse_picture(
         self, unit: AccessUnit, slices: Sequence[SliceUnit], picture: Picture
     ) -> PictureDecoder:
-        decoder, damaged = self._parse_slices(slices, picture)
+        decoder = next(self._decoders)
+        damaged = self._parse_slices(decoder, slices, picture)
         if self._finisher.complete_lent_vectors(picture):
             picture.slice_ids.fill(0)
-            decoder, damaged = self._parse_slices(slices, picture)
+            damaged = self._parse_slices(decoder, slices, picture)
         doubtful = []
         if len(slices) == 1 and not damaged and self._ends_early(unit, picture):
             damaged, doubtful = [*slices], [int(picture.slice_ids.max())]
         elif self._guesses:  # last, so that no garbage takes the place of a sound macroblock
             for each in damaged:
-                decoder.parse_slice(each, *self._slice_context(each.header, picture), salvage=True)
+                decoder.parse_slice(each, self._slice_context(each.header, picture), salvage=True)
                 doubtful.append(decoder.slice.slice_id)
         self._losses.packets_damaged += len(damaged)
         self._several_slices |= len(slices) > 1
@@ -109,36 +111,30 @@ class LayerDecoder:
         return all(each.whole for each in unit.records if isinstance(each, Packet))
 
     def _parse_slices(
-        self, slices: Sequence[SliceUnit], picture: Picture
-    ) -> tuple[PictureDecoder, list[SliceUnit]]:
-        """Return the picture with its sound slices, and the damaged ones."""
-        decoder, damaged = PictureDecoder(picture), []
-        contexts: dict[object, _SliceContext] = {}
+        self, decoder: PictureDecoder, slices: Sequence[SliceUnit], picture: Picture
+    ) -> list[SliceUnit]:
+        """Start the picture with its sound slices, and return the damaged ones."""
+        decoder.start(picture)
+        contexts: dict[object, SliceContext] = {}
+        damaged, family = [], None
         for unit in slices:
             header = unit.header
             if header.redundant_pic_cnt and not picture.lost.any():
                 break
-            key = (
-                id(header.pps),
-                header.slice_group_change_cycle,
-                header.mvc,
-                header.num_ref_idx_active,
-                header.modifications_l0,
-                header.modifications_l1,
-            )
-            if (context := contexts.get(key)) is None:
-                context = contexts[key] = self._slice_context(header, picture)
-            if not decoder.parse_slice(unit, *context):
+            if header.family is not family:
+                family, key = header.family, _context_key(header)
+                context = contexts[key] = contexts.get(key) or self._slice_context(header, picture)
+            if not decoder.parse_slice(unit, context):
                 damaged.append(unit)
-        return decoder, damaged
+        return damaged
 
-    def _slice_context(self, header: SliceHeader, picture: Picture) -> _SliceContext:
+    def _slice_context(self, header: SliceHeader, picture: Picture) -> SliceContext:
         lists = self._buffer.lists(header, picture.poc, picture.other_view or picture.lower_layer)
         list0, list1 = (self._fill_holes(each, picture.poc) for each in lists)
         if list1:
             self._finisher.lend_vectors(list1[0].picture)
         groups = slice_group_map(header.sps, header.pps, header.slice_group_change_cycle)
-        return groups, list0, list1
+        return SliceContext(groups, (list0, list1))
 
     def _fill_holes(self, entries: Sequence[Stored[Picture] | None], poc: int) -> list[Reference]:
         """A reference list in which the nearest picture stands in for any that is missing."""
@@ -170,3 +166,9 @@ class LayerDecoder:
                 picture.lower_layer = other
             picture.inter_layer_slot = picture.slot_of(Reference(other, poc, long_term=True))
         return picture
+
+
+def _context_key(header: SliceHeader) -> object:
+    lists = header.num_ref_idx_active, header.modifications_l0, header.modifications_l1
+    groups = id(header.pps), header.slice_group_change_cycle
+    return lists, groups, header.mvc, header.direct_spatial_mv_pred_flag

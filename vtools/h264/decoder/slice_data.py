@@ -1,11 +1,10 @@
 """The decoding of one picture's slices: parsing each, then reconstructing them all."""
 
 import functools
-from collections import deque
 from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from vtools.h264.decoder.parse.cavlc_slice import parse_cavlc_slice
 from vtools.h264.decoder.parse.state import NO_GAP, PADDING, Slice
@@ -13,21 +12,9 @@ from vtools.h264.decoder.slices import SliceUnit
 from vtools.h264.engine.macroblock import LEVEL_COUNT
 from vtools.h264.engine.reconstruct import reconstruct_picture
 from vtools.h264.picture import Picture, Reference
+from vtools.h264.slice_groups import GroupMap
 from vtools.h264.syntax.slice_header import SliceHeader
 from vtools.jit import pointer
-
-_PADDING = bytes(PADDING)
-
-# Fresh memory costs a page fault every few macroblocks, so pictures pass their buffers on.
-_spare_levels: deque[NDArray[np.int16]] = deque(maxlen=4)
-
-
-def _levels_buffer(size: int) -> NDArray[np.int16]:
-    try:
-        spare = _spare_levels.pop()
-    except IndexError:
-        return np.empty(size, np.int16)
-    return spare if len(spare) == size else np.empty(size, np.int16)
 
 
 def _parse_slice_data(s: Slice, header: SliceHeader) -> bool:
@@ -44,22 +31,41 @@ def _cabac_parser() -> Callable[[Slice, int, int], bool]:
     return parse_cabac_slice
 
 
-class SliceParser:
-    """Gathers the records and levels of a picture's slices, whatever their syntax."""
+class SliceContext(NamedTuple):
+    """What a slice's header selects, and most slices of a picture share."""
 
-    def __init__(self, picture: Picture, s: Slice) -> None:
-        self._picture, self.slice = picture, s
+    groups: GroupMap
+    lists: tuple[Sequence[Reference], Sequence[Reference]]
+
+
+class SliceParser:
+    """Gathers the records and levels of a picture's slices, whatever their syntax.
+
+    Fresh memory costs a page fault every few macroblocks, so a parser serves picture after picture.
+    """
+
+    def __init__(self, s: Slice) -> None:
+        self.slice = s
+        self._data, self._length = memoryview(b""), 0
+
+    def start(self, picture: Picture) -> None:
+        s, self._picture, self._slice_count = self.slice, picture, 0
+        s.picture, s.levels_used = picture.data, 0
         # Twice the picture, as a redundant slice keeps the levels of all its macroblocks.
-        self._levels = _levels_buffer(2 * picture.mbs.size * LEVEL_COUNT)
-        s.picture, s.levels, s.levels_size = picture.data, pointer(self._levels), len(self._levels)
-        self._slice_count = 0
+        if (size := 2 * picture.mbs.size * LEVEL_COUNT) != s.levels_size:
+            s.levels, s.levels_size = pointer(np.empty(size, np.int16)), size
 
     def load(self, rbsp: bytes, data_offset: int, cut: bool = False) -> bool:
         """Make this the slice to parse, unless it has no data."""
-        s, data = self.slice, rbsp.rstrip(b"\0")
-        if 8 * len(rbsp if cut else data) <= data_offset or not data:
+        s, length, data = self.slice, len(rbsp), rbsp.rstrip(b"\0")
+        if 8 * (length if cut else len(data)) <= data_offset or not data:
             return False
-        s.data, s.gap = pointer(rbsp + _PADDING), 8 * len(rbsp) if cut else NO_GAP
+        if length + PADDING > len(self._data):
+            buffer = bytearray(2 * length + PADDING)
+            self._data, s.data = memoryview(buffer), pointer(buffer)
+        padded = rbsp.ljust(self._length, b"\0")  # to wipe out the slice before
+        self._data[: len(padded)], self._length = padded, length
+        s.gap = 8 * length if cut else NO_GAP
         s.end = 8 * len(data) - (data[-1] & -data[-1]).bit_length()
         return True
 
@@ -86,41 +92,41 @@ class SliceParser:
 class PictureDecoder(SliceParser):
     """Parsing touches no samples, so it can run while earlier pictures are reconstructed."""
 
-    def __init__(self, picture: Picture) -> None:
-        super().__init__(picture, Slice())
-        self._slice_groups: NDArray[np.uint8] | None = None
-        self._lists: object = None
+    def __init__(self) -> None:
+        super().__init__(Slice())
+        self._slice_groups: GroupMap | None = None
 
-    def parse_slice(
-        self,
-        unit: SliceUnit,
-        slice_group_map: NDArray[np.uint8],
-        list0: Sequence[Reference],
-        list1: Sequence[Reference],
-        *,
-        salvage: bool = False,
-    ) -> bool:
+    def start(self, picture: Picture) -> None:
+        super().start(picture)
+        self._context: SliceContext | None = None
+        self._family: object = None
+
+    def parse_slice(self, unit: SliceUnit, context: SliceContext, *, salvage: bool = False) -> bool:
         """Add the slice's macroblocks that are still missing, and return whether it is sound.
 
         A damaged slice adds none, or with `salvage` those before the failure, garbage and all.
         """
-        header, s = unit.header, self.slice
-        if not self.load(unit.rbsp, header.data_offset, unit.cut):
-            return unit.cut
-        if unit.cut and header.pps.entropy_coding_mode_flag:
+        (header, rbsp, cut), s = unit, self.slice
+        if not self.load(rbsp, header.data_offset, cut):
+            return cut
+        if cut and header.pps.entropy_coding_mode_flag:
             s.end = s.gap  # zeros can be bins too
-        s.slice_type = header.slice_type
-        s.settings = self._picture.settings_of(header)
-        s.constrained_intra = header.pps.constrained_intra_pred_flag
-        if slice_group_map is not self._slice_groups:
-            self._slice_groups, s.slice_groups = slice_group_map, pointer(slice_group_map)
-        s.transform_8x8_mode = header.pps.transform_8x8_mode_flag
-        if (lists := (list0, list1, header.direct_spatial_mv_pred_flag)) != self._lists:
-            self._lists = lists
-            self._picture.load_lists(s.lists, header, (list0, list1))
+        if header.family is not self._family:
+            self._configure(header, context)
         if salvage:
             return self._parse(header, salvage=True)
         return self._parse(header) or (s.overlaps and self._parse_around_received(header))
+
+    def _configure(self, header: SliceHeader, context: SliceContext) -> None:
+        s, self._family = self.slice, header.family
+        s.slice_type, s.settings = header.slice_type, self._picture.settings_of(header)
+        s.constrained_intra = header.pps.constrained_intra_pred_flag
+        s.transform_8x8_mode = header.pps.transform_8x8_mode_flag
+        if context.groups is not self._slice_groups:
+            self._slice_groups, s.slice_groups = context.groups, pointer(context.groups)
+        if context is not self._context:
+            self._context = context
+            self._picture.load_lists(s.lists, header, context.lists)
 
     def _parse(self, header: SliceHeader, salvage: bool = False) -> bool:
         parse = functools.partial(_parse_slice_data, self.slice, header)
@@ -151,4 +157,3 @@ class PictureDecoder(SliceParser):
     def reconstruct(self) -> None:
         """Predict, add the residual, and deblock. The references must be complete by now."""
         reconstruct_picture(self._picture.data, self.slice.levels)
-        _spare_levels.append(self._levels)

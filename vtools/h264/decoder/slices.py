@@ -60,7 +60,7 @@ class SliceReader:
 
 def _agreeing(slices: list[SliceUnit]) -> list[SliceUnit]:
     """Where slices disagree on what their picture is, the minority's headers are damaged."""
-    if len(slices) < 2:
+    if len({each.header.family for each in slices}) < 2:
         return slices
     headers = (each.header for each in slices)
     keys = [(header.picture_key, header.sps.mb_width, header.sps.mb_height) for header in headers]

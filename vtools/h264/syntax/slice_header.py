@@ -1,7 +1,7 @@
 """The slice header (7.3.3), and the boundary between pictures (7.4.1.2.4)."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from vtools.h264.syntax.bits import (
     PARTITIONING,
@@ -73,6 +73,8 @@ class SliceHeader:
     slice_group_change_cycle: int = 0
     data_offset: int = 0
     """The bits of the RBSP before slice_data. Parsing and writing both set it."""
+    family: object = field(default_factory=object, init=False, compare=False, repr=False)
+    """Shared by parsed headers that are known to differ only in `first_mb_in_slice`."""
 
     @classmethod
     def parse(

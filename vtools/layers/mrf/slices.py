@@ -39,7 +39,8 @@ def parse_picture(
     """Fill the current picture's records, and return its levels."""
     slices = [*_slices_of(packets, mode)]
     picture, state = pictures.current, EnhancementParser(layer=pictures.layer)
-    parser, s = SliceParser(picture, state.slice), state.slice
+    parser, s = SliceParser(state.slice), state.slice
+    parser.start(picture)
     s.slice_type = P_SLICE
     s.slice_groups = pointer(np.zeros(picture.mbs.size, np.uint8))
     usual, sound = None, 0
