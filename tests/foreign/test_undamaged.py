@@ -90,6 +90,14 @@ def test_a_jump_in_time_does_not_add_to_a_loss_elsewhere(carrier, jump, stream):
     assert {packet.frame for packet in found if packet.lost} == {6}
 
 
+@pytest.mark.parametrize("frame", [1, 2, 19, 21])
+def test_a_sender_that_skips_beats_loses_no_more_where_a_gap_meets_one(frame):
+    times = list(accumulate(3600 * (4 if n % 4 == 2 or n == frame + 1 else 1) for n in range(40)))
+    packets = ts_packets(sent(("keyint=20", 40, "baseline", (176, 144))), ticks=times.__getitem__)
+    packets.remove([each for each in packets if each[0] == frame][-1])
+    assert [packet.frame for packet in packets_of(read(joined(packets)))] == list(range(40))
+
+
 def test_an_irregular_picture_order_is_no_loss():
     """As when a server has thinned the B pictures out."""
     stream = annexb_of(losing(sent(), lambda p: not p.payload[0] & 0x60 and p.frame % 20 != 7))

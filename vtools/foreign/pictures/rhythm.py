@@ -83,14 +83,18 @@ class Rhythm:
         return min(step for step, count in steps.items() if 4 * count >= commonest)
 
     @cached_property
+    def _excused(self) -> set[int]:
+        """The places in decoding order at which a known loss may have left a hole."""
+        margin = 2 * self.reach
+        damaged = (n for n, each in enumerate(self._pictures) if each.room)
+        return {n for at in damaged for n in range(at - margin - 1, at + margin)}
+
+    @cached_property
     def regular(self) -> bool:
         """Whether picture order keeps its step, where nothing else speaks of a loss."""
-        margin = 2 * self.reach
-        damaged = [n for n, each in enumerate(self._pictures) if each.room]
-        excused = {n for at in damaged for n in range(at - margin - 1, at + margin)}
         last = len(self._pictures) - self.reach  # the pictures between these may be still to come
         odd = [n for n, a, b in self._neighbours if b.poc - a.poc != self.poc_step]
-        unexplained = sum(n not in excused and n < last - 1 for n in odd)
+        unexplained = sum(n not in self._excused and n < last - 1 for n in odd)
         usual = len(self._neighbours) - len(odd)
         return usual >= _REGULAR_SHARE * (usual + unexplained - 1)
 
@@ -106,9 +110,19 @@ class Rhythm:
             return None
         return usual_step(each.time for each in self._pictures if each.time is not None)
 
+    @cached_property
+    def _skips_beats(self) -> bool:
+        """Whether the sender leaves beats out, so that a hole in time is no measure of a loss."""
+        pauses = sum(
+            b.time - a.time > ((b.poc - a.poc) / self.poc_step + 0.5) * (self.interval or 0)
+            for n, a, b in self._neighbours
+            if n not in self._excused and a.time is not None and b.time is not None
+        )
+        return pauses > 1
+
     def frames_between(self, earlier: float | None, later: float | None) -> int | None:
         """How many frames one time lies after another, if times can tell."""
-        if earlier is None or later is None or not self.interval:
+        if earlier is None or later is None or not self.interval or self._skips_beats:
             return None
         return round((later - earlier) / self.interval)
 
