@@ -127,6 +127,10 @@ def _count(name: str, help: str, default: int | None = None) -> Decorator:
     None,
     "Code for the best picture after this share of the packets is lost: 0.05 or 5%.",
 )
+@_count(
+    "--expect-mtu",
+    f"Expect slices to be cut into datagrams of N bytes.  [default: {coding.DEFAULT_EXPECTED_MTU}]",
+)
 @click.option("--spare-first", is_flag=True, help="Expect the first picture to arrive whole.")
 @heading("Layers")
 @_count("--spatial-layers", "Code N sizes, each half the next, up to 3.", 1)

@@ -15,6 +15,8 @@ SNR_LAYERS = ("mrf", "mrf-fixed", "classic", "mrf-rd")
 STEREO_SOURCES = ("sbs", "tab", "apart")
 GOP_SIZES = (1, 2, 4, 8, 16, 32)
 DEFAULT_QP, DEFAULT_CRF = 28, 23.0
+DEFAULT_EXPECTED_MTU = 1200
+_LONGEST_ADAPTIVE_GOP, _GOP_UNDER_LOSS = 16, 8
 DEFAULT_BUFFER, DEFAULT_LOW_DELAY_BUFFER = 1.0, 0.25
 DEFAULT_ENH_QP_STEP = 6
 """How much finer than the base an --snr-layer is, unless --enh-qp is given."""
@@ -63,6 +65,8 @@ class EncodeOptions(Checked):
     """The share of the packets, from 0 to 1."""
     spare_first: bool = False
     """Whether the first picture is expected to arrive whole all the same."""
+    expect_mtu: Annotated[int | None, Within(64)] = None
+    """The size of the datagrams that longer slices are expected to be cut into."""
     stereo: Annotated[str | None, STEREO_SOURCES] = None
     """How the source holds two views. `encode` sets "apart" when it is given a right one."""
     snr_layer: Annotated[str | None, SNR_LAYERS] = None
@@ -119,6 +123,8 @@ class EncodeOptions(Checked):
             return {name: value for name, value in values.items() if value not in (None, ())}
         given, always = self.given, ("codec", "preset", "refs", "gop")
         values = {name: value for name, value in vars(self).items() if name in (*always, *given)}
+        if self.gop_size != self.gop:  # the encoder chooses
+            del values["gop"]
         if self.rate_factor is not None:
             return values | {"crf": self.rate_factor}
         return values if self.bitrate else values | {"qp": self.base_qp}
@@ -214,13 +220,33 @@ class EncodeOptions(Checked):
 
     @property
     def gop_size(self) -> int:
-        """The size of the H.264 hierarchy."""
-        return int(self.gop)
+        """The size of the H.264 hierarchy, or the largest if it is chosen by content."""
+        if self.adapts_gop:
+            return _LONGEST_ADAPTIVE_GOP
+        is_free = isinstance(self.gop, _Default) and not self.intra_refresh
+        return _GOP_UNDER_LOSS if is_free and self.expect_loss else int(self.gop)
+
+    @property
+    def adapts_gop(self) -> bool:
+        """Whether the content decides where B pictures go."""
+        fixed = self.low_delay or self.intra_refresh or self.expect_loss
+        is_free = isinstance(self.gop, _Default) and not fixed
+        return is_free and self.profile == "high" and self.weighs_blocks
+
+    @property
+    def weighs_blocks(self) -> bool:
+        """Whether each macroblock gets a quantiser by its importance."""
+        aims = self.rate_factor is not None or self.bitrate or self.expect_loss
+        return bool(aims) and "crf" in self.kind.options
 
     @property
     def reorders(self) -> bool:
         """Whether the hierarchy has B pictures."""
-        return self.high and self.gop_size > 1 and not self.low_delay
+        return self.high and (self.gop > 1 or self.adapts_gop) and not self.low_delay
+
+    @property
+    def datagram_bytes(self) -> int:
+        return self.expect_mtu or DEFAULT_EXPECTED_MTU
 
     @property
     def buffer_seconds(self) -> float:

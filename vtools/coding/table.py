@@ -85,7 +85,7 @@ CODECS = [  # the first row that fits is taken
         "h264",
         "vtools.h264.encoder.loss.encoder:LossAwareEncoder",
         "vtools.h264.decoder.decoder:H264Decoder",
-        (*_H264, *_FMO, *_RATE, "gop", "expect_loss", "spare_first"),
+        (*_H264, *_FMO, *_RATE, "gop", "expect_loss", "spare_first", "expect_mtu"),
         "--expect-loss codes one layer of H.264",
         ("expect_loss",),
     ),

@@ -13,8 +13,8 @@ from tests.h264.encoder.coding import decoded, encoded, noise
 from tests.support.clips import moving_clip, raw_bytes, y4m_bytes
 from tests.support.ffmpeg import ffmpeg_decode
 from vtools import EncodeOptions, OptionError
-from vtools.h264.encoder.loss.propagation import Propagation
 from vtools.h264.encoder.loss.risk import RopeCoder
+from vtools.h264.encoder.propagation import Propagation
 
 LOSS = 0.1
 
@@ -29,11 +29,11 @@ def carphone():
         pytest.skip(str(reason))
 
 
-def errors_after_loss(stream, frames, runs, spare_first=True):
+def errors_after_loss(stream, frames, runs, spare_first=True, mtu=None):
     """The mean squared error of luma, by run and frame."""
     errors = []
     for seed in range(runs):
-        channel = vtools.ChannelOptions(loss=LOSS, seed=seed, spare_first=spare_first)
+        channel = vtools.ChannelOptions(loss=LOSS, seed=seed, spare_first=spare_first, mtu=mtu)
         shown = vtools.decode(vtools.send(iter(stream.records), channel))
         pairs = zip(shown, frames, strict=True)
         errors.append([np.square(a.y - b.y.astype(np.float32)).mean() for a, b in pairs])
@@ -86,9 +86,9 @@ def test_a_run_without_it_loads_none_of_it(tmp_path):
 def test_the_estimate_is_near_the_mean_of_real_decodes(carphone, monkeypatch, gop):
     risks, code = {}, RopeCoder.code
 
-    def watched(coder, plan, qp, offsets):
-        outcome = code(coder, plan, qp, offsets)
-        risks[plan.source.number] = outcome.risk.mean() / 16  # the real pass follows the scout's
+    def watched(coder, plan, qp):
+        outcome = code(coder, plan, qp)
+        risks[plan.source.number] = outcome.risk.mean() / 16
         return outcome
 
     monkeypatch.setattr(RopeCoder, "code", watched)
@@ -117,6 +117,25 @@ def test_more_expected_loss_buys_more_protection(carphone):
     assert sizes[1] > 1.2 * sizes[0]
 
 
+@pytest.mark.parametrize("options", [{}, {"profile": "high"}, {"low_delay": True}], ids=str)
+def test_alone_it_chooses_a_hierarchy_that_reorders_nothing(options):
+    stream = encoded(moving_clip(frames=10), expect_loss=LOSS, **options)
+    assert [packet.frame for packet in stream.packets] == [*range(10)]
+    assert [packet.layer.temporal for packet in stream.packets] == [0, 3, 2, 3, 1, 3, 2, 3, 0, 3]
+    assert stream.headers[0].pps.entropy_coding_mode_flag == ("profile" in options)
+    again = EncodeOptions(**stream.records[1].options)
+    assert (again.gop_size, again.reorders) == (8, False)
+
+
+def test_the_estimate_holds_for_whole_pictures_in_datagrams(carphone, monkeypatch):
+    risks, code = [], RopeCoder.code
+    monkeypatch.setattr(RopeCoder, "code", lambda *a: risks.append(code(*a)) or risks[-1])
+    stream = encoded(carphone, expect_loss=LOSS, spare_first=True, expect_mtu=150, qp=24)
+    real = errors_after_loss(stream, stream.recon, runs=12, mtu=150).mean()
+    estimate = np.mean([outcome.risk.mean() / 16 for outcome in risks])
+    assert abs(10 * np.log10(estimate / real)) < 2
+
+
 def test_errors_follow_the_vectors_and_importance_goes_back():
     frames, vectors = np.full((2, 4, 4), -1, np.int32), np.zeros((2, 4, 4, 2), np.int16)
     frames[0, 1, 1], vectors[0, 1, 1] = 7, (20, -16)  # a block and a quarter right, and one up
@@ -142,6 +161,7 @@ def test_constrained_intra_is_implied_and_named(caplog):
         {"expect_loss": -0.1},
         {"expect_loss": float("nan")},
         {"expect_loss": 0, "spare_first": True},
+        {"expect_loss": 0, "expect_mtu": 500},
         {"stereo": "sbs"},
         {"snr_layer": "mrf"},
         {"spatial_layers": 2},

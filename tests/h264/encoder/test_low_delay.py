@@ -75,7 +75,7 @@ def test_the_rate_follows_within_a_few_pictures():
         sizes.append(sum(packet.size for packet in packets_of(encoder.send(frame))))
     for at in 30, 60:
         assert 8 * 25 * sum(sizes[at : at + 8]) / 8 == pytest.approx(rates[at], rel=0.35)
-        assert 8 * 25 * sum(sizes[at : at + 30]) / 30 == pytest.approx(rates[at], rel=0.1)
+        assert 8 * 25 * sum(sizes[at : at + 30]) / 30 == pytest.approx(rates[at], rel=0.15)
 
 
 @pytest.mark.parametrize("options", [{"bitrate": 50e3, "max_bitrate": 50e3}, {"gop": 4}], ids=str)

@@ -11,10 +11,12 @@ from vtools.checks import POSITIVE, check
 from vtools.codec import Encoder, EncoderConfig
 from vtools.container.records import Layer, Packet, ParameterSet, Unit
 from vtools.errors import OptionError
+from vtools.h264.encoder.adaptive import AdaptivePlanner
 from vtools.h264.encoder.bucket import LeakyBucket, poured_bits
 from vtools.h264.encoder.compliance import ComplianceChecker
 from vtools.h264.encoder.feedback import FeedbackPlanner
 from vtools.h264.encoder.hierarchy import Hierarchy, ReferencePlanner
+from vtools.h264.encoder.importance import make_weigher
 from vtools.h264.encoder.layer_coder import CodedPicture, LayerCoder
 from vtools.h264.encoder.lookahead import Lookahead, SourceFrame
 from vtools.h264.encoder.parameter_sets import make_pps, make_sps
@@ -29,7 +31,6 @@ from vtools.video.frame import Frame
 from vtools.video.stereo import side_by_side
 
 _MOST_UNDER_WAY = 40  # pictures, which bounds the memory
-_BUCKET_LOOKAHEAD = 16
 
 
 class CodedLayers(NamedTuple):
@@ -64,12 +65,14 @@ class PlannedEncoder(Encoder):
     def __init__(self, config: EncoderConfig, base: Sps) -> None:
         super().__init__(config)
         options, self._fps = self.options, float(self.video.fps)
-        self.header = replace(self.header, temporal_layers=options.gop_size.bit_length())
+        layers = 1 if options.adapts_gop else options.gop_size.bit_length()
+        self.header = replace(self.header, temporal_layers=layers)
         self._lookahead = Lookahead(self.video.width, self.video.height)
         references = (FeedbackPlanner if config.feedback else ReferencePlanner)(
             Hierarchy.of(options)
         )
-        self._planner = Planner(options, -(-self.video.width // 16), references)
+        planner = AdaptivePlanner if options.adapts_gop else Planner
+        self._planner = planner(options, -(-self.video.width // 16), references)
         self._rate = make_rate_control(options, self._fps)
         self._compliance = ComplianceChecker(base, options)
         threads = thread_count() if config.threaded and not options.low_delay else 1
@@ -212,8 +215,26 @@ class H264Encoder(PlannedEncoder):
         self._bucket = (
             LeakyBucket(options, sps, self._parameter_sets) if options.max_bitrate else None
         )
-        if self._bucket and not options.low_delay:
-            self._rate.lookahead = max(self._rate.lookahead, _BUCKET_LOOKAHEAD)
+        self._weigher = make_weigher(options) if options.weighs_blocks else None
+        if self._weigher:
+            self._rate.lookahead = self._weigher.lookahead
+
+    def _analyse(self, *views: Frame) -> SourceFrame:
+        source = super()._analyse(*views)
+        return source.with_border() if self._weigher else source
+
+    def _revise(self, window: RateWindow) -> RateWindow:
+        if not self._weigher:
+            return window
+        if self.options.bitrate and not window.plan.source.number:  # a first guess to weigh by
+            rough = self._with_forecast(self._weigher.rehearse(window, self._rate.base_qp))
+            self._rate.base_qp = make_rate_control(self.options, self._fps).choose(rough)
+        return self._weigher.revise(window, self._rate.base_qp)
+
+    def _with_forecast(self, window: RateWindow) -> RateWindow:
+        return (
+            window._replace(ahead=self._forecast.after(window.plan)) if self._forecast else window
+        )
 
     def skip_frame(self) -> None:
         if not self.options.low_delay:
@@ -242,8 +263,7 @@ class H264Encoder(PlannedEncoder):
             self._bucket.report()
 
     def _base_qp(self, window: RateWindow, pending: Sequence[tuple[Plan, float]]) -> float:
-        if self._forecast:
-            window = window._replace(ahead=self._forecast.after(window.plan))
+        window = self._with_forecast(window)
         base_qp = super()._base_qp(window, pending)
         if self._bucket:
             return self._bucket.qp_for(window.coming, base_qp, self._rate.model)
@@ -265,8 +285,8 @@ class H264Encoder(PlannedEncoder):
         return self._layer.code(plan, qp)
 
     def _packed(self, plan: Plan, slices: Sequence[bytes], picture: Picture) -> CodedLayers:
-        number, layer = plan.source.number, Layer(temporal=plan.temporal)
-        packets = (Packet(number, nal, layer, idr=plan.idr) for nal in slices)
+        layer = Layer(temporal=min(plan.temporal, self.header.temporal_layers - 1))
+        packets = (Packet(plan.source.number, nal, layer, idr=plan.idr) for nal in slices)
         return CodedLayers([*(self._parameter_sets if plan.idr else ()), *packets], [picture])
 
 

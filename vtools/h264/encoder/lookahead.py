@@ -55,6 +55,21 @@ class SourceFrame(NamedTuple):
     """In a right view, each macroblock's vector to the left one."""
     companions: tuple["SourceFrame", ...] = ()
     """This instant in the other view, or in the smaller sizes from the lowest up."""
+    bordered: Planes | None = None
+    """The luma again, for `estimate` to predict from."""
+
+    def rough_vectors(self, mv_sums: NDArray[np.int32]) -> NDArray[np.int32]:
+        """To the frame that has these `lowres_mv_sums`."""
+        return (self.lowres_mv_sums.view(np.int16) - mv_sums.view(np.int16)).view(np.int32)
+
+    def with_border(self) -> "SourceFrame":
+        height, width = self.frame.y.shape
+        samples = np.empty((height + 2 * BORDER, width + 2 * BORDER), np.uint8)
+        samples[BORDER:-BORDER, BORDER:-BORDER] = self.frame.y
+        planes = Planes(stride=samples.shape[1], width=width, height=height)
+        planes.luma = pointer(samples, BORDER * planes.stride + BORDER)
+        _extend_luma(planes)
+        return self._replace(bordered=planes)
 
 
 class _Lowres(Struct):
@@ -95,6 +110,11 @@ def _padded(plane: Plane, width: int, height: int) -> Plane:
     padded[:rows, columns:] = plane[:, -1:]
     padded[rows:] = padded[rows - 1]
     return padded
+
+
+@kernel
+def _extend_luma(planes: Planes) -> None:
+    extend_plane(planes.luma, planes.stride, planes.width, planes.height, BORDER)
 
 
 @inline

@@ -121,6 +121,7 @@ class PictureCoder:
         self._load_header(picture, header)
         self._load_lists(picture, plan, header, lists)
         c.has_mb_params, c.has_risks = plan.qp_offsets is not None, plan.risks is not None
+        c.risk_weight = plan.risk_weight
         if plan.qp_offsets is not None:
             c.mb_params = pointer(self._mb_params(plan.qp_offsets, qp))
 
@@ -211,7 +212,7 @@ def _guesses(plan: Plan, reference: SearchablePicture) -> NDArray[np.int32]:
     source = plan.source
     if reference.poc == 2 * source.number:
         return 0 * source.lowres_mv_sums if source.disparities is None else source.disparities
-    return (source.lowres_mv_sums.view(np.int16) - reference.mv_sums.view(np.int16)).view(np.int32)
+    return source.rough_vectors(reference.mv_sums)
 
 
 def _are_searchable(references: Sequence[SearchablePicture], lines: int) -> bool:

@@ -37,10 +37,15 @@ class Plan(NamedTuple):
     """The SATD that its prediction is likely to leave."""
     kind: int
     """Pictures of a kind take like bits for their cost. It is `INTRA_KIND`, or a layer."""
+    nearest: tuple[SourceFrame, ...]
+    """Where blocks are weighed, the first of each list that has any."""
+    refresh_share: float
+    """What intra refresh adds to its cost, as a share of the intra cost."""
     qp_offsets: NDArray[np.float32] | None = None
     """Each macroblock's quantiser, less the picture's."""
     risks: Mapping[int, NDArray[np.float32]] | None = None
     """Under --expect-loss, the `ListEntry.risk` of each reference, by frame."""
+    risk_weight: float = 1.0
 
     @property
     def idr(self) -> bool:
@@ -63,24 +68,31 @@ class Planner:
         self._options, self._mb_width, self.references = options, mb_width, references
         self._hierarchy = Hierarchy.of(options)
         self._gop: dict[int, _Seen] = {}  # by position
+        self._sources: dict[int, SourceFrame] = {}  # of the references
         self._planned = 0  # of the GOP's pictures
+        self._origin = 0  # the position that the hierarchy counts from
         self._position, self._last_share = 0, 1.0
 
     def force_idr(self) -> None:
         self._position = 0
 
     def add(self, source: SourceFrame) -> list[list[Plan]]:
-        options, size = self._options, self._hierarchy.size
+        gops, size = self._admit(source), self._hierarchy.size
+        position = max(self._gop)
+        is_key = position % size == 0 and (position or size == 1)
+        if is_key or not self._position:
+            return gops + self.flush()
+        return gops + self._plan_waiting() if self._options.low_delay else gops
+
+    def _admit(self, source: SourceFrame) -> list[list[Plan]]:
+        """Give a frame its position. An IDR picture ends the GOPs before it."""
         position = 0 if self.references.exhausted else self._position
         gops = [] if position else self.flush()
         share = source.inter_cost / source.intra_cost
         self._gop[position] = _Seen(source, share > max(_CUT_SHARE, _CUT_JUMP * self._last_share))
         self._last_share = share
-        self._position = 0 if position + 1 == options.idr_period else position + 1
-        is_key = position % size == 0 and (position or size == 1)
-        if is_key or not self._position:
-            return gops + self.flush()
-        return self._plan_waiting() if options.low_delay else gops
+        self._position = 0 if position + 1 == self._options.idr_period else position + 1
+        return gops
 
     def flush(self) -> list[list[Plan]]:
         gops = self._plan_waiting()
@@ -95,9 +107,11 @@ class Planner:
 
     def _plan(self, position: int) -> Plan:
         hierarchy, gop, options = self._hierarchy, self._gop, self._options
-        step, temporal = hierarchy.step(position), hierarchy.temporal_id(position)
+        place = position - self._origin
+        step, temporal = hierarchy.step(place), hierarchy.temporal_id(place)
         since = [gop[at] for at in range(position - step + 1, position + 1)] if position else []
-        is_b = hierarchy.has_b_pictures and temporal and hierarchy.later_reference(position) in gop
+        later = self._origin + hierarchy.later_reference(place)
+        is_b = hierarchy.has_b_pictures and temporal and later in gop
         is_new = not is_b and (not since or any(seen.cut for seen in since))
         # In a full bucket a P picture can be skipped, where an I picture would have to be flat.
         intra = is_new and not (position and options.max_bitrate)
@@ -108,12 +122,13 @@ class Planner:
         slice_type = B_SLICE if future else P_SLICE if past else I_SLICE
         is_new |= not past
         swept = _swept_columns(position, options.intra_refresh, self._mb_width)
+        forced = swept - _swept_columns(position - 1, options.intra_refresh, self._mb_width)
+        refresh_share = _REFRESH_COST * forced / self._mb_width
         cost: float = source.intra_cost
         if not is_new:
             distance = step if hierarchy.depth else source.number - past[0]
             cost = min(cost, fmean(seen.source.inter_cost for seen in since) * distance**0.5)
-            forced = swept - _swept_columns(position - 1, options.intra_refresh, self._mb_width)
-            cost += _REFRESH_COST * forced / self._mb_width * source.intra_cost
+            cost += refresh_share * source.intra_cost
         return Plan(
             source=source,
             slice_type=slice_type,
@@ -124,7 +139,16 @@ class Planner:
             refreshed=self._mb_width + swept,
             cost=cost * (_B_COST if slice_type == B_SLICE else 1),
             kind=INTRA_KIND if is_new else temporal,
+            nearest=self._nearest(source, referencing),
+            refresh_share=refresh_share,
         )
+
+    def _nearest(self, source: SourceFrame, referencing: Referencing) -> tuple[SourceFrame, ...]:
+        if source.bordered is None:  # nothing will be estimated, so no source need be kept
+            return ()
+        sources = self._sources | {source.number: source}
+        self._sources = {frame: sources[frame] for frame in referencing.kept}
+        return tuple(sources[frames[0]] for frames in referencing.lists if frames)
 
 
 def _swept_columns(pictures: int, period: int, mb_width: int) -> int:

@@ -21,6 +21,8 @@ _MAX_FALL, _MAX_RISE = 1.5, 3.0  # from one picture to the next
 _RESERVE = 0.12  # of the budget, at the end of a clip
 _MOST_SAVED = 0.3  # of the buffer: a live sender cannot use the past's spare capacity
 _USUAL_SHARE = 0.25  # of a picture's intra cost that prediction leaves
+_CRF_OFFSET, _CRF_PER_OCTAVE = 6.8, 2.4  # as with x264, a frame that is seen longer is finer
+_QP_OFFSET, _HALVING_LOSS = 7, 0.25  # what importance takes off --qp, and the loss that halves it
 _RECENT = 4  # pictures, at least, that the coming ones are taken to be like
 
 
@@ -54,7 +56,7 @@ class Forecast:
     def after(self, plan: Plan) -> list[Plan]:
         if plan.kind != INTRA_KIND:
             self._recent.append(plan)
-        cascade = plan.cascade._replace(qp_offset=0)
+        cascade = plan.cascade._replace(qp_offset=plan.cascade.qp_offset - INTRA.qp_offset)
         usual = plan._replace(kind=0, cost=_USUAL_SHARE * plan.cost, cascade=cascade)
         return [*islice(cycle(self._recent or [usual]), self._length - 1)]
 
@@ -163,4 +165,8 @@ class PromptRate(AverageRate):
 def make_rate_control(options: EncodeOptions, fps: float) -> RateControl:
     if options.bitrate:
         return (PromptRate if options.low_delay else AverageRate)(options.bitrate, fps, options)
-    return RateControl(options.base_qp, fps, options)
+    if options.rate_factor is not None:
+        base_qp = options.rate_factor + _CRF_OFFSET + _CRF_PER_OCTAVE * log2(fps / 25)
+        return RateControl(base_qp, fps, options)
+    offset = options.weighs_blocks * _QP_OFFSET / (1 + options.expect_loss / _HALVING_LOSS)
+    return RateControl(options.base_qp + offset, fps, options)

@@ -9,6 +9,7 @@ from vtools.h264.encoder.plan import INTRA_KIND, Plan
 COARSEST = 66.0
 """The last quantiser that a model is good for. Above 51 only lambda follows."""
 _MEMORY = 0.5  # seconds in which the weight of a picture halves
+_MOST_OUTWEIGHED = 16  # a picture, by all before it: a model that errs high must still learn
 _INTRA_HALVING, _INTER_HALVING = 8.0, 5.0  # the steps of QP in which the bits halve
 
 
@@ -58,6 +59,6 @@ class SizeModel:
     def learn(self, plan: Plan, qp: float, bits: int) -> None:
         kind, sums = plan.kind, self._sums[plan.kind]
         period = self._memory if kind == INTRA_KIND else max(self._gop >> max(kind - 1, 0), 1)
-        kept = 0.5 ** min(period / self._memory, 1)
         load = _load(kind, plan.cost, min(qp, COARSEST + plan.cascade.qp_offset))
+        kept = min(0.5 ** min(period / self._memory, 1), _MOST_OUTWEIGHED * load / sums.load)
         self._sums[kind] = _Sums(kept * sums.bits + bits, kept * sums.load + load)

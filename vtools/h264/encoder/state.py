@@ -101,6 +101,7 @@ class Coder(Struct):
     has_risks: bool  # whether there is a `risk` in each list entry
     mb_params: Ptr[MbParams]
     direct_risk: float  # of each quadrant in direct mode, beyond that of its references
+    risk_weight: float  # of an error that is inherited, over one of quantisation
     slice_qp: int
     last_qp: int  # QP_Y,PRED
     qp_changed: bool  # whether the last macroblock had an mb_qp_delta other than 0

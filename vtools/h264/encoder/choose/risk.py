@@ -11,7 +11,6 @@ BI_SHARE = 0.4
 _MOST_BITS = 4000.0  # more than any macroblock takes
 _NEARLY_STILL = 4  # quarter samples; a power of two
 _DIRECT_BITS, _HIGHEST_STAKE = 2.0, 32  # for each quarter sample that may be dropped, up to so many
-_RISK_WEIGHT = 3.0  # a loss's error outlives one of quantisation, which later residuals mend
 
 
 @outline
@@ -24,7 +23,7 @@ def _area_risk(c: Coder, entry: ListEntry, area: tuple[int, int, int, int], mv: 
     for row in range(top, top + height):
         for column in range(left, left + width):
             total += entry.risk[clip(row, 0, rows - 1) * columns + clip(column, 0, columns - 1)]
-    return _RISK_WEIGHT * total
+    return c.risk_weight * total
 
 
 @outline

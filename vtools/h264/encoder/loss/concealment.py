@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from vtools.h264.encoder.loss.maps import Map, by_block, pooled
+from vtools.h264.encoder.maps import Map, by_block, pooled
 from vtools.h264.engine.inter import Site, predict_inter
 from vtools.h264.engine.macroblock import PCM, Macroblock
 from vtools.h264.engine.picture_data import PictureData

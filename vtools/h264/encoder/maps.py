@@ -1,4 +1,4 @@
-"""Numbers for each 4x4 block of luma."""
+"""Numbers for each 4x4 block of luma, or for each macroblock."""
 
 from typing import Any
 
@@ -21,3 +21,15 @@ def pooled(values: Map) -> Map:
     """Return the sums of 4x4 squares: from samples to blocks, or from blocks to macroblocks."""
     bands = values[0::4] + values[1::4] + values[2::4] + values[3::4]
     return bands[:, 0::4] + bands[:, 1::4] + bands[:, 2::4] + bands[:, 3::4]
+
+
+def smoothed(values: Map) -> Map:
+    """Return the mean of each value and of the mean of its four neighbours."""
+    total: Map = 4 * values
+    for sums, each in (total, values), (total.T, values.T):
+        sums[1:] += each[:-1]
+        sums[:-1] += each[1:]
+        sums[0] += each[0]
+        sums[-1] += each[-1]
+    total /= 8
+    return total

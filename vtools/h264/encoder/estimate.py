@@ -1,0 +1,176 @@
+"""How well each macroblock can be predicted, judged from the source frames alone."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vtools.h264.encoder.distortion import band_satd, load_band, satd
+from vtools.h264.encoder.lookahead import SourceFrame
+from vtools.h264.encoder.maps import Map
+from vtools.h264.engine.interpolation import interpolate_luma
+from vtools.h264.engine.macroblock import pack_mv, unpack_mv
+from vtools.h264.engine.planes import Planes
+from vtools.jit import (
+    F32,
+    I32,
+    U8,
+    Ptr,
+    Struct,
+    average,
+    clip,
+    inline,
+    kernel,
+    load,
+    load_block,
+    outline,
+    pointer,
+    reference,
+    sad,
+    splat,
+    stack,
+    store,
+)
+
+_OUTSIDE = 24  # how far a macroblock may leave the picture
+_MOST_STEPS = 24
+_LEAST_COST = 32  # even a flat macroblock takes some bits
+
+
+class BlockCosts(NamedTuple):
+    """By macroblock, and where there are two of a thing, first by list."""
+
+    intra: Map
+    inter: Map
+    """SATD: without references, and with them wherever they help."""
+    vectors: NDArray[np.int32]
+    shares: Map
+    """Of each reference in the prediction."""
+
+
+class _Estimation(Struct):
+    past: Planes = reference()
+    future: Planes = reference()
+    lists: int
+    source: Ptr[U8]
+    mb_width: int
+    count: int
+    vectors: Ptr[I32]  # guesses, until they are replaced
+    intra: Ptr[F32]
+    inter: Ptr[F32]
+    shares: Ptr[F32]
+
+
+def estimate(source: SourceFrame, references: Sequence[SourceFrame]) -> BlockCosts:
+    """Predict from no frame, from an earlier one, or from that and a later one."""
+    rows, columns = (side // 16 for side in source.frame.y.shape)
+    intra, inter = np.empty((2, rows, columns), np.float32)
+    vectors = np.zeros((2, rows, columns), np.int32)
+    shares = np.zeros((2, rows, columns), np.float32)
+    e = _Estimation(lists=len(references), mb_width=columns, count=rows * columns)
+    for index, other in enumerate(references):
+        setattr(e, ("past", "future")[index], other.bordered)
+        vectors[index].flat = source.rough_vectors(other.lowres_mv_sums)
+    e.source, e.vectors = pointer(source.frame.y), pointer(vectors)
+    e.intra, e.inter, e.shares = pointer(intra), pointer(inter), pointer(shares)
+    _estimate_picture(e)
+    return BlockCosts(intra, inter, vectors, shares)
+
+
+@inline
+def load_source_block(block: Ptr[U8], luma: Ptr[U8], mb_width: int, address: int) -> int:
+    """Copy a macroblock out of a plane with no border, and return where it lies."""
+    origin = 256 * (address - address % mb_width) + 16 * (address % mb_width)
+    store(block, load_block(luma + origin, 16 * mb_width, 16, 16))
+    return origin
+
+
+@outline
+def _sad_at(block: Ptr[U8], planes: Planes, x: int, y: int) -> int:
+    at = planes.luma + y * planes.stride + x
+    upper = sad(load(block, 128), load_block(at, planes.stride, 16, 8))
+    return upper + sad(
+        load(block + 128, 128), load_block(at + 8 * planes.stride, planes.stride, 16, 8)
+    )
+
+
+@inline
+def _within(planes: Planes, x: int, y: int) -> tuple[int, int]:
+    right, bottom = planes.width + _OUTSIDE - 16, planes.height + _OUTSIDE - 16
+    return clip(x, -_OUTSIDE, right), clip(y, -_OUTSIDE, bottom)
+
+
+@inline
+def _fraction(before: int, least: int, after: int) -> int:
+    """In quarters, where the parabola through three squared errors is lowest."""
+    curvature = before * before + after * after - 2 * least * least
+    return clip(round(2 * (before * before - after * after) / max(curvature, 1)), -2, 2)
+
+
+@inline
+def _descend(block: Ptr[U8], planes: Planes, x: int, y: int, least: int) -> tuple[int, int]:
+    """Return the position of the best match, in quarter samples."""
+    left = right = up = down = least
+    for _ in range(_MOST_STEPS if least else 0):
+        left, right = _sad_at(block, planes, x - 1, y), _sad_at(block, planes, x + 1, y)
+        up, down = _sad_at(block, planes, x, y - 1), _sad_at(block, planes, x, y + 1)
+        nearby = min(left, right, up, down)
+        if nearby >= least:
+            break
+        if min(left, right) == nearby:
+            x += -1 if left == nearby else 1
+        else:
+            y += -1 if up == nearby else 1
+        least = nearby
+        if _within(planes, x, y)[0] != x or _within(planes, x, y)[1] != y:
+            break
+    return 4 * x + _fraction(left, least, right), 4 * y + _fraction(up, least, down)
+
+
+@outline
+def match_block(
+    target: Ptr[U8], block: Ptr[U8], planes: Planes, vectors: Ptr[I32], address: int
+) -> int:
+    """Search from the guess and the neighbours' vectors, and return the SATD that is left."""
+    width = planes.width >> 4
+    left, top = 16 * (address % width), 16 * (address // width)
+    least, x, y = _sad_at(block, planes, left, top), left, top
+    for neighbour in (address, address - 1, address - width):
+        dx, dy = unpack_mv(vectors[max(neighbour, 0)])
+        other_x, other_y = _within(planes, left + (dx + 2 >> 2), top + (dy + 2 >> 2))
+        if other_x != x or other_y != y:
+            cost = _sad_at(block, planes, other_x, other_y)
+            if cost < least:
+                least, x, y = cost, other_x, other_y
+    x, y = _descend(block, planes, x, y, least)
+    vectors[address] = pack_mv(x - 4 * left, y - 4 * top)
+    interpolate_luma(target, 16, planes, x, y, 16, 16)
+    return satd(block, target, 16)
+
+
+@inline
+def _intra_cost(block: Ptr[U8]) -> int:
+    total = 0
+    for quadrant in range(4):
+        samples = load_band(block + 8 * (quadrant & 1) + 64 * (quadrant & 2), 16, 8)
+        total += band_satd(samples, splat(U8, 64, samples.sum() + 32 >> 6)).sum()
+    return total
+
+
+@kernel
+def _estimate_picture(e: _Estimation) -> None:
+    block, first, second = stack(U8, 256), stack(U8, 256), stack(U8, 256)
+    for address in range(e.count):
+        load_source_block(block, e.source, e.mb_width, address)
+        intra = inter = _intra_cost(block)
+        if e.lists:
+            inter, later = match_block(first, block, e.past, e.vectors, address), 0.0
+            if e.lists == 2:
+                backward = match_block(second, block, e.future, e.vectors + e.count, address)
+                store(first, average(load(first, 256), load(second, 256)))
+                both = satd(block, first, 16)
+                if min(both, backward) <= inter:
+                    inter, later = min(both, backward), 0.5 if both <= backward else 1.0
+            e.shares[address], e.shares[e.count + address] = 1 - later, later
+        e.intra[address], e.inter[address] = intra + _LEAST_COST, min(inter, intra + _LEAST_COST)
