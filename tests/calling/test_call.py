@@ -85,7 +85,7 @@ def test_without_feedback_it_is_the_pipeline(channel):
         ({}, {}, "fixed", "blend"),
         ({"seed": 1, "deadline": None}, {"slice_mbs": 4, "profile": "high"}, "fixed", "none"),
         ({"loss": 0.3, "nack": True}, {"idr_period": 50}, "fixed", "stec"),
-        ({"loss": 0.1, "packet_fec": (9, 8), "deadline": None}, {}, "nada", "copy"),
+        ({"loss": 0.1, "packet_fec": (9, 8), "deadline": None}, {}, "nada", "freeze"),
         ({"loss": 0.01, "capacity": Bandwidth([(0, 2e5), (1, 0), (2, 2e5)])}, {}, "nada", "bma"),
     ],
 )

@@ -20,6 +20,7 @@ class _Block:
     sent: list[bytes] = field(default_factory=list)
     arrived: list[bytes | None] = field(default_factory=list)
     terms: list[Terms] = field(default_factory=list)
+    """Once for each run of packets that share them."""
     longest_cut: int = 0
     """A packet that an earlier channel has cut counts with its size as first sent."""
     age: int = 0
@@ -70,7 +71,8 @@ class DirectTransport:
                 if packet.payload is not None and terms.protected:
                     block.sent.append(packet.payload)
                     block.arrived.append(record.payload)
-                    block.terms.append(terms)
+                    if not block.terms or terms is not block.terms[-1]:
+                        block.terms.append(terms)
                     if packet.cut:
                         block.longest_cut = max(block.longest_cut, packet.size)
                     if record.payload is None:

@@ -6,6 +6,7 @@ and the copies that were asked for.
 """
 
 from collections import deque
+from collections.abc import Sequence
 from heapq import heappop, heappush
 
 from vtools.channel.clock import MILLISECOND, NEVER
@@ -26,11 +27,12 @@ class Retransmitter:
         self._silent_since = self._timeouts = 0
         self.resent = 0
 
-    def send(self, datagram: RtpDatagram, now: int) -> None:
-        """Send a datagram's first copy."""
-        self._unseen.append(datagram)
-        if (arrival := self._hop.send(datagram, now)) != NEVER:
-            self._in_flight.append((arrival, arrival - now, datagram.number))
+    def watch(self, datagrams: Sequence[RtpDatagram], arrivals: Sequence[int], now: int) -> None:
+        """Take note of first copies that have just been sent."""
+        self._unseen += datagrams
+        for number, arrival in enumerate(arrivals, datagrams[0].number):
+            if arrival != NEVER:
+                self._in_flight.append((arrival, arrival - now, number))
 
     def run_until(self, end: int) -> None:
         """Let all happen that happens before `end`."""

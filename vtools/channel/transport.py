@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from operator import attrgetter
 from typing import Any
 
 from vtools.channel.clock import NEVER, Delays, nanoseconds
@@ -13,13 +14,15 @@ from vtools.channel.parity import DatagramFec, FrameFec, PacketFec
 from vtools.channel.terms import Selector
 from vtools.container.records import End, Gop, Packet, Record
 
+_ARRIVAL = attrgetter("arrived")
+
 
 class Transport:
     """The clock moves with the stream. A sender that listens can also move it, with `advance`."""
 
     def __init__(self, hop: Hop, selector: Selector, options: ChannelOptions) -> None:
         self.hop, self._selector, self._options = hop, selector, options
-        self._fec = DatagramFec()
+        self._fec, self._coded = DatagramFec(), options.has_fec
         if options.packet_fec:
             self._fec = PacketFec(options.packet_fec[0], options.packet_fec[1], selector)
         elif options.frame_fec:
@@ -40,13 +43,12 @@ class Transport:
     def carry(self, records: Iterable[Record]) -> Iterator[Record]:
         """The records as they arrive. Each comes out as soon as nothing can change it."""
         held, fec, mtu = self._held, self._fec, self._options.mtu
-        coded = self._options.has_fec
         for record in records:
             if isinstance(record, Packet):
                 if record.frame != self._open_frame:
                     self.end_picture()
                     self._open_frame = record.frame
-                datagrams = split(record, self._selector.terms_of(record), mtu, coded)
+                datagrams = split(record, self._selector.terms_of(record), mtu, self._coded)
                 self.dispatch(fec.cover(datagrams))
             else:
                 datagrams = []
@@ -70,13 +72,15 @@ class Transport:
         """Send the first copy of each."""
         if now > self.now:
             self.advance(now)
-        send = self._nack.send if self._nack else self.hop.send
+        arrivals = []
         for number, datagram in enumerate(datagrams, self._sent):
             datagram.number, datagram.sent = number, now
             if datagram.is_parity:
                 self._parity_sent += 1
                 self.hop.parity_bytes += datagram.size
-            send(datagram, now)
+            arrivals.append(self.hop.send(datagram, now))
+        if self._nack:
+            self._nack.watch(datagrams, arrivals, now)
         self._sent += len(datagrams)
 
     def advance(self, now: int) -> None:
@@ -104,26 +108,28 @@ class Transport:
         return True
 
     def _deliver(self, packet: Packet, datagrams: list[RtpDatagram]) -> Packet:
-        arrived = join(packet, datagrams)
-        if arrived is not packet and arrived.payload == packet.payload:
-            self.packets_recovered += any(datagram.repaired for datagram in datagrams)
+        terms, latest = datagrams[0].terms, max(map(_ARRIVAL, datagrams))
+        arrived = packet
+        if latest > terms.due or self._coded:
+            arrived = join(packet, datagrams)
+            if arrived is not packet and arrived.payload == packet.payload:
+                self.packets_recovered += any(datagram.repaired for datagram in datagrams)
         if self._options.timed:
-            self._time(packet.frame, datagrams)
+            if latest > terms.due:
+                latest = max((each.arrived for each in datagrams if each.in_time), default=-1)
+            self._time(packet.frame, latest - terms.ready)
         if self.on_settled:
             for datagram in datagrams:
                 self.on_settled(not datagram.in_time)
         return arrived
 
-    def _time(self, frame: int, datagrams: list[RtpDatagram]) -> None:
-        """A picture's delay is that of the last of its datagrams to come in time."""
+    def _time(self, frame: int, delay: int) -> None:
+        """A picture's delay is the longest of its packets'. It is negative if nothing came."""
         if frame != self._timed_frame:
             if self._delay >= 0:
                 self._delays.add(self._delay)
             self._timed_frame, self._delay = frame, -1
-        for datagram in datagrams:
-            terms = datagram.terms
-            if terms.ready + self._delay < datagram.arrived <= terms.due:
-                self._delay = datagram.arrived - terms.ready
+        self._delay = max(self._delay, delay)
 
     def figures(self) -> dict[str, Any]:
         """The report's keys on datagrams and time, once the stream has passed."""
@@ -134,7 +140,7 @@ class Transport:
         if isinstance(self._fec, PacketFec):
             figures["fec_delay_ms"] = self._fec.waits.figures()
         if self._options.timed:
-            self._time(-1, [])
+            self._time(-1, -1)
             figures["datagrams_resent"] = self._nack.resent if self._nack else 0
             figures["frame_delay_ms"] = self._delays.figures()
         return figures

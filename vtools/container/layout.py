@@ -4,6 +4,7 @@ import json
 import struct
 from collections.abc import Callable, Iterator
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 from vtools.container.records import (
@@ -45,6 +46,7 @@ _MAX_UINT32 = (1 << 32) - 1
 Control = Header | History | ParameterSet | Gop | End
 
 
+@lru_cache(1 << 14)  # a low-delay stream has a dozen small numbers for each picture
 def varint(value: int) -> bytes:
     """Unsigned LEB128."""
     out = bytearray()

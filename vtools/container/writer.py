@@ -9,8 +9,6 @@ from vtools.container.layout import PACKET_FIELDS, UINT32, varint
 from vtools.container.records import Gop, Packet, Record
 from vtools.errors import DataError
 
-_SHORT_LENGTHS = [bytes([length]) for length in range(0x80)]
-
 
 def write_vts(records: Iterable[Record], file: BinaryIO) -> int:
     """Write records to an open file, and return the number of bytes.
@@ -44,7 +42,7 @@ def frame_record(kind: int, body: bytes) -> bytes:
     length = len(body)
     if length > layout.MAX_BODY_SIZE:
         raise DataError(f"a packet of {length:,} bytes is too large for .vts; use smaller slices")
-    data = bytes([kind]) + (_SHORT_LENGTHS[length] if length < 0x80 else varint(length)) + body
+    data = bytes([kind]) + varint(length) + body
     return data + UINT32.pack(crc32(data))
 
 
