@@ -168,7 +168,7 @@ class _Display:
     def _lost_before_restart(self, last: Placed, by_time: int | None, room: int) -> int:
         if self._evidence.shown_loss and not self._evidence.numbered:
             room = max(room, _LONGEST_SILENT_LOSS)
-        return by_time if by_time and by_time <= room else self._dangles(last)
+        return by_time if by_time and by_time <= room else int(self._dangles(last))
 
     def _dangles(self, last: Placed) -> bool:
         """A period that ends on a B picture has lost the picture that it was predicted from."""

@@ -20,11 +20,14 @@ def usual_step(times: Iterable[float]) -> float | None:
     steps = sorted(after - before for before, after in pairwise(sorted(set(times))))
     if not steps:
         return None
-    short = steps[len(steps) // 4]
-    single = [each for each in steps if short / 2 < each < 1.6 * short]
-    step = sum(single) / len(single)
-    on_beat = sum(abs(each / step - max(round(each / step), 1)) < _JITTER for each in steps)
-    return step if on_beat >= _STEADY_SHARE * len(steps) else None
+    # Where most pictures are lost, a single step is rare, and the others must fit it closely.
+    for short, jitter in (steps[len(steps) // 4], _JITTER), (steps[0], _JITTER / 4):
+        single = [each for each in steps if short / 2 < each < 1.6 * short]
+        step = sum(single) / len(single)
+        on_beat = sum(abs(each / step - max(round(each / step), 1)) < jitter for each in steps)
+        if on_beat >= _STEADY_SHARE * len(steps) and steps[len(steps) // 2] < WINDOW * step:
+            return step
+    return None
 
 
 def rate_of(interval: float | None) -> Fraction | None:
