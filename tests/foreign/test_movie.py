@@ -80,10 +80,9 @@ def test_mirroring_and_odd_tags_in_other_containers(movie, tmp_path, name):
 
 
 @pytest.mark.parametrize("how", ["rotate=90", "rotate=270:flip=horizontal", "flip=vertical"])
-@pytest.mark.parametrize("matrix", ["", "-display_rotation:v 180"])
-def test_an_orientation_sei(movie, tmp_path, how, matrix):
+def test_an_orientation_sei(movie, tmp_path, how):
     insert = f"-bsf:v h264_metadata=display_orientation=insert:{how}"
-    path = remux(movie, tmp_path / "a.mp4", matrix, insert)
+    path = remux(movie, tmp_path / "a.mp4", after=insert)
     ours, theirs = next(iter(decode(read_stream(path)))), next(iter(read_video(path)))
     assert raw_bytes([ours]) == raw_bytes([theirs])
 

@@ -100,7 +100,7 @@ def _lies_within(crop: tuple[int, int, int, int], video: VideoFormat) -> bool:
 
 
 def _oriented(carrier: Carrier, first: ReceivedPicture) -> Carrier:
-    """An orientation in the stream replaces the carrier's, as it does in FFmpeg."""
+    """An orientation in the stream replaces the carrier's."""
     sei = display_orientation(filter(None, first.units))
     if sei is None or not any(sei):
         return carrier
