@@ -111,7 +111,9 @@ class _Splitter:
         elif current is None:
             self._unreadable += nal[1:2] >= b"\x80"  # first_mb_in_slice is 0
             self._ahead = [unit for unit in self._ahead if nal_unit_type(unit) in _SETS]
-        elif nal_unit_type(nal) != NalType.SLICE_EXTENSION or current.views > 1:
+        elif len(current.units) < _MOST_UNITS and (
+            nal_unit_type(nal) != NalType.SLICE_EXTENSION or current.views > 1
+        ):
             current.units.append(nal)
 
     def _add_slice(self, nal: bytes, header: SliceHeader) -> None:
