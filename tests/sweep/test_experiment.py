@@ -207,9 +207,10 @@ def test_a_missing_pattern_stops_the_sweep_before_it_starts():
 def test_the_experiments_of_the_manual_are_valid():
     Path("foreman_cif.yuv").touch()
     manual = (ROOT / "docs/sweep.md").read_text()
-    first, variants, clips, roles = re.findall(r"(?s)```toml\n(.*?)```", manual)
+    first, variants, wire, clips, roles, measures = re.findall(r"(?s)```toml\n(.*?)```", manual)
     assert len(sweep(first).plan.runs) == 90
     assert len(sweep(f"clips = 'a'\n{variants}{roles}").plan.runs) == 2
+    assert sweep(f"clips = 'a'\n{wire}delay = '40ms'\n{measures}").plan.runs
     assert len(sweep(clips).plan.runs) == 3
 
 
