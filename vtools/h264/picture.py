@@ -86,6 +86,11 @@ class Picture:
         """Of the picture in each slot."""
         return [serial for serial, _, _ in self._slots]
 
+    def forget_others(self) -> None:
+        """Let go of the pictures that only its own decoding needed."""
+        self.references, self.colocated = [], []
+        self.lower_layer = self.other_view = self.successor = None
+
     def extend_borders(self) -> None:
         """Call this once the samples are final, before any picture is predicted from them."""
         extend_borders(self.planes)

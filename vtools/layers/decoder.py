@@ -58,7 +58,7 @@ class ScalableDecoder(H264Decoder):
 class _SpatialLayer(Extension):
     """One size, with its quality layers inside the prediction loop."""
 
-    conceals_from_below = True
+    conceals_from_below = changes_samples = True
 
     def __init__(self, size: tuple[int, int], fgs: int, below: "_SpatialLayer | None") -> None:
         super().__init__(Layer(spatial=below.layer.spatial + 1 if below else 0))

@@ -11,6 +11,9 @@ class Extension:
     conceals_from_below = False
     """Whether lost macroblocks start as those of `inter_layer`."""
 
+    changes_samples = False
+    """Whether `before_reconstruction` or `before_reference` does anything."""
+
     def __init__(self, layer: Layer = BASE) -> None:
         self.layer = layer
 

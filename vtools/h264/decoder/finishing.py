@@ -1,9 +1,10 @@
 """The second half of each picture's decoding, run beside the parsing of the next."""
 
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,8 +14,11 @@ from vtools.h264.decoder.extension import Extension
 from vtools.h264.decoder.slice_data import PictureDecoder
 from vtools.h264.picture import Picture
 from vtools.h264.syntax.sps import Sps
-from vtools.threads import executor
+from vtools.threads import executor, thread_count
 from vtools.video.frame import Frame, Mask
+
+_MOST_WORKERS = 4  # one thread cannot parse for more
+_SLACK = 2  # pictures, to even out those that are slow to parse and those slow to reconstruct
 
 _Paths = Mapping[str, int]
 _Finished = tuple[DecodedPicture, _Paths]
@@ -37,7 +41,7 @@ class Job(NamedTuple):
 class _Running:
     job: Job
     damaged: bool
-    reconstructed: Future[None]
+    reconstructed: Future[Any]
     finished: Future[_Finished] | None = None
     """None while it waits to be concealed."""
     lent_early: bool = False
@@ -45,62 +49,74 @@ class _Running:
 
 
 class Finisher:
-    """One thread that takes jobs in order, so that each finds its references complete.
+    """Takes jobs in decoding order, and gives their units in the same.
 
-    A damaged picture waits with its concealment until the next is parsed, whose vectors help.
+    A whole picture of a plain stream is one call of a kernel, so its thread hardly needs the GIL,
+    and it waits only for its references. Any other waits for all before it. A damaged picture waits
+    with its concealment until the next is parsed, whose vectors help.
     """
 
     def __init__(
         self, extension: Extension, conceal: _Conceal, losses: LossAccount, judge: Judge | None
     ) -> None:
         self._extension, self._conceal, self._losses = extension, conceal, losses
-        self._judge = judge
-        self._thread = executor("decoder", 1)
-        self._running: _Running | None = None
+        self._judge, self._plain = judge, judge is None and not extension.changes_samples
+        workers = min(thread_count() - 1, _MOST_WORKERS if self._plain else 1)
+        self.depth = workers + _SLACK if workers and self._plain else 1
+        """The most jobs that are under way while another picture is parsed."""
+        self._threads = executor("decoder", workers)
+        self._running: deque[_Running] = deque()
 
     @property
     def pictures_in_use(self) -> list[Picture]:
-        if self._running is None:
-            return []
-        job = self._running.job
-        return [job.picture, *job.reads]
+        return [each for run in self._running for each in (run.job.picture, *run.job.reads)]
 
     def submit(self, job: Job) -> Iterator[AccessUnit]:
-        """Queue a job, and yield the unit of the one before it."""
-        if self._running:
-            self._release(self._running, successor=job.picture)
-        running = _Running(job, bool(job.lost.any()), self._thread.submit(self._reconstruct, job))
-        if not running.damaged:
-            self._release(running)
-        yield from self.drain()
-        self._running = running
+        """Queue a job, and yield the units of earlier ones that are done."""
+        queue, damaged = self._running, bool(job.lost.any())
+        earlier = {run.job.picture.serial: self._release(run, job.picture) for run in queue}
+        if self._plain and not damaged:
+            needed = [earlier[serial] for serial in job.picture.serials if serial in earlier]
+            frame = job.decoder.show(job.sps.crop)
+            done = self._threads.submit(_decode_whole, job, frame, needed)
+            queue.append(_Running(job, damaged, done, done))
+        else:
+            begun = self._threads.submit(self._reconstruct, job, [*earlier.values()])
+            queue.append(_Running(job, damaged, begun))
+            if not damaged:
+                self._release(queue[-1])
+        depth = 1 if damaged else self.depth
+        while len(queue) > depth or (len(queue) > 1 and self._release(queue[0]).done()):
+            yield self._take()
 
     def drain(self) -> Iterator[AccessUnit]:
-        if self._running:
-            running, self._running = self._running, None
-            job = running.job
-            shown, paths = self._release(running).result()
-            self._losses.add_picture(job.unit.frame, job.lost, paths)
-            job.unit.decoded[self._extension.layer] = Decoded(job.picture, shown)
-            yield job.unit
+        while self._running:
+            yield self._take()
+
+    def _take(self) -> AccessUnit:
+        running = self._running.popleft()
+        job, (shown, paths) = running.job, self._release(running).result()
+        self._losses.add_picture(job.unit.frame, job.lost, paths)
+        job.unit.decoded[self._extension.layer] = Decoded(job.picture, shown)
+        return job.unit
 
     def complete_references(self) -> None:
         """Wait until all pictures so far have their final samples."""
-        if self._running:
-            self._release(self._running).result()
+        for running in self._running:
+            self._release(running).result()
 
     def lend_vectors(self, picture: Picture) -> None:
         """Let direct prediction read a picture's vectors. Those to be concealed may be missing."""
-        running = self._running
-        if running and running.damaged and running.job.picture is picture:
-            (running.finished or running.reconstructed).result()
-            running.lent_early = running.finished is None
+        for running in self._running:
+            if running.damaged and running.job.picture is picture:
+                (running.finished or running.reconstructed).result()
+                running.lent_early = running.finished is None
 
     def complete_lent_vectors(self, successor: Picture) -> bool:
         """Conceal with the help of the picture that borrowed them, which must then parse again."""
-        if not (self._running and self._running.lent_early):
+        if not (self._running and self._running[-1].lent_early):
             return False
-        self._release(self._running, successor).result()
+        self._release(self._running[-1], successor).result()
         return True
 
     def _release(self, running: _Running, successor: Picture | None = None) -> Future[_Finished]:
@@ -108,30 +124,38 @@ class Finisher:
             picture = running.job.picture
             if successor and successor.y.shape == picture.y.shape:
                 picture.successor = successor
-            running.finished = self._thread.submit(self._finish, running)
+            running.finished = self._threads.submit(self._finish, running)
         return running.finished
 
     def close(self) -> None:
-        self._thread.shutdown(wait=False, cancel_futures=True)
+        self._threads.shutdown(wait=False, cancel_futures=True)
 
-    def _reconstruct(self, job: Job) -> None:
+    def _reconstruct(self, job: Job, needed: list[Future[_Finished]]) -> None:
+        for future in needed:
+            future.result()
         self._extension.before_reconstruction(job.unit, job.picture)
         job.decoder.reconstruct()
 
     def _finish(self, running: _Running) -> _Finished:
-        running.reconstructed.result()  # it has run, but may have failed
-        unit, picture = running.job.unit, running.job.picture
+        running.reconstructed.result()
+        unit, picture, exact = running.job.unit, running.job.picture, True
         paths = self._conceal(picture) if running.damaged else {}
-        exact = True
         if self._judge:
             below = unit.decoded[max(unit.decoded)].picture if unit.decoded else None
             unrefined = self._extension.lacks_refinement(unit)
             exact = self._judge(picture, below, unit.temporal == 0, unrefined)
-        picture.references, picture.colocated = [], []
         self._extension.before_reference(unit, picture)
-        picture.lower_layer = picture.other_view = picture.successor = None
+        picture.forget_others()
         picture.extend_borders()
-        return _shown(running, exact), paths  # copied while the samples are in the cache
+        return _shown(running, exact), paths
+
+
+def _decode_whole(job: Job, frame: Frame, needed: list[Future[_Finished]]) -> _Finished:
+    for future in needed:
+        future.result()
+    job.decoder.reconstruct()
+    job.picture.forget_others()
+    return DecodedPicture(job.unit.frame, job.unit.gop_start, frame), {}
 
 
 def _shown(running: _Running, exact: bool) -> DecodedPicture:

@@ -33,7 +33,7 @@ class LayerDecoder:
         self._guesses = judge is None
         """Whether a wrong picture is of more use than none."""
         self._several_slices = False  # in any picture so far
-        self._decoders = cycle([PictureDecoder(), PictureDecoder()])  # one parses, one finishes
+        self._decoders = cycle(PictureDecoder() for _ in range(self._finisher.depth + 1))
         self._pool = PicturePool(0, 0)
         self._buffer: ReferenceBuffer[Picture] = ReferenceBuffer()
         self._recent: deque[Picture] = deque(maxlen=_CONCEALMENT_SOURCES)

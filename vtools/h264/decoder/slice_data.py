@@ -8,13 +8,14 @@ import numpy as np
 
 from vtools.h264.decoder.parse.cavlc_slice import parse_cavlc_slice
 from vtools.h264.decoder.parse.state import NO_GAP, PADDING, Slice
+from vtools.h264.decoder.rows import Crop, reconstruct_picture
 from vtools.h264.decoder.slices import SliceUnit
 from vtools.h264.engine.macroblock import LEVEL_COUNT
-from vtools.h264.engine.reconstruct import reconstruct_picture
 from vtools.h264.picture import Picture, Reference
 from vtools.h264.slice_groups import GroupMap
 from vtools.h264.syntax.slice_header import SliceHeader
 from vtools.jit import pointer
+from vtools.video.frame import Frame
 
 
 def _parse_slice_data(s: Slice, header: SliceHeader) -> bool:
@@ -94,10 +95,12 @@ class PictureDecoder(SliceParser):
 
     def __init__(self) -> None:
         super().__init__(Slice())
+        self._crop = Crop()
         self._slice_groups: GroupMap | None = None
 
     def start(self, picture: Picture) -> None:
         super().start(picture)
+        self._crop.height = 0
         self._context: SliceContext | None = None
         self._family: object = None
 
@@ -150,10 +153,19 @@ class PictureDecoder(SliceParser):
 
         picture = self._picture
         with picture.without_deblocking():
-            reconstruct_picture(picture.data, self.slice.levels)
+            self.reconstruct()
         for slice_id in slice_ids:
             picture.slice_ids[garbage_in(picture, slice_id, previous)] = 0
 
+    def show(self, crop: tuple[int, int, int, int]) -> Frame:
+        """The frame that `reconstruct` is to fill, where nothing will change the picture after."""
+        own = self._crop
+        own.left, own.top, own.width, own.height = _, _, width, height = crop
+        samples = np.empty(width * height * 3 // 2, np.uint8)
+        own.target = pointer(samples)
+        u, v = samples[width * height :].reshape(2, height // 2, width // 2)
+        return Frame(samples[: width * height].reshape(height, width), u, v)
+
     def reconstruct(self) -> None:
         """Predict, add the residual, and deblock. The references must be complete by now."""
-        reconstruct_picture(self._picture.data, self.slice.levels)
+        reconstruct_picture(self._picture.data, self.slice.levels, self._crop)

@@ -1,7 +1,6 @@
 """From macroblock records and levels to samples."""
 
-from vtools.h264.engine.deblock import deblock_row
-from vtools.h264.engine.inter import Site, predict_inter, prefetch_references
+from vtools.h264.engine.inter import Site, predict_inter
 from vtools.h264.engine.intra import predict_16x16, predict_chroma
 from vtools.h264.engine.intra_nxn import BLOCK_AVAILABILITY, predict_4x4, predict_8x8
 from vtools.h264.engine.macroblock import (
@@ -10,15 +9,13 @@ from vtools.h264.engine.macroblock import (
     CHROMA_BITS,
     INTRA_16X16,
     INTRA_NXN,
-    LOST,
     LUMA_BITS,
     PCM,
     Z_ORDER,
     Macroblock,
     is_intra,
-    start_macroblock,
 )
-from vtools.h264.engine.picture_data import PictureData, SliceSettings, mb_index, prefetch_record
+from vtools.h264.engine.picture_data import PictureData, SliceSettings
 from vtools.h264.engine.planes import macroblock_at
 from vtools.h264.engine.residual import (
     add_chroma_residual,
@@ -27,7 +24,7 @@ from vtools.h264.engine.residual import (
     add_residual_8x8,
 )
 from vtools.h264.engine.scaling import level_scale_4x4
-from vtools.jit import I16, U8, Ptr, inline, kernel, load, local, outline, stack, store, store_block
+from vtools.jit import I16, U8, Ptr, inline, kernel, load, outline, stack, store, store_block
 
 
 @outline
@@ -85,27 +82,3 @@ def reconstruct_macroblock(site: Site, mb: Macroblock, levels: Ptr[I16]) -> None
             add_luma_residual(luma, pitch, levels, settings, mb)
     if mb.coded & CHROMA_BITS:
         add_chroma_residual(chroma, pitch, levels, settings, mb)
-
-
-@kernel
-def reconstruct_picture(picture: PictureData, levels: Ptr[I16]) -> None:
-    """Reconstruct and deblock what was received, and mark the other records as LOST.
-
-    Raster order suits any slice groups, as a macroblock's neighbours all come before it.
-    """
-    site = local(Site)
-    for mb_y in range(picture.mb_height):
-        for mb_x in range(picture.mb_width):
-            index = mb_index(picture, mb_x, mb_y)
-            mb = picture.mbs[index]
-            if picture.slice_ids[index]:
-                prefetch_record(picture, index)  # the parser's core has them
-                if not is_intra(mb):
-                    prefetch_references(picture, mb, mb_x, mb_y)
-                place_in_picture(site, picture, mb_x, mb_y)
-                reconstruct_macroblock(site, mb, levels + mb.levels)
-            else:
-                start_macroblock(mb, LOST, 0, 0)
-        if mb_y:
-            deblock_row(picture, mb_y - 1)
-    deblock_row(picture, picture.mb_height - 1)
