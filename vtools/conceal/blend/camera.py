@@ -78,7 +78,10 @@ def _fit(model: Similarity, probes: Ptr[_Probe], count: int) -> None:
 def _measure(scene: Scene, hole: Hole, probe: _Probe) -> None:
     """A received macroblock's motion: as coded, or else by a search. Flat ones move at random."""
     block, now, steady = hole.luma + HOLE, scene.now, scene.steady
-    detail = sad(load_block(block, SPAN, 16, 8), load_block(block + SPAN + 1, SPAN, 16, 8)) * 2
+    detail = 0
+    for start in range(0, 8, 7):  # within the macroblock, as nothing is known beyond the picture
+        half = block + 4 * SPAN + start
+        detail += 2 * sad(load_block(half, SPAN, 8, 8), load_block(half + SPAN + 1, SPAN, 8, 8))
     probe.mb_x, probe.mb_y, probe.weight = hole.mb_x, hole.mb_y, detail / (detail + _FLAT)
     known = inner(now.known).sum()
     if known > 0:
