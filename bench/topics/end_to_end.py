@@ -25,9 +25,9 @@ PLAIN = EncodeOptions(slice_bytes=200)
 EXPECTANT = replace(PLAIN, expect_loss=0.05, spare_first=True)
 CASES = {  # options and target
     "no --expect-loss": (PLAIN, None),
-    "Baseline, IPPP": (EXPECTANT, None),
-    "Baseline, --gop 8": (replace(EXPECTANT, gop=8, profile="baseline"), 34.5),
-    "High, --gop 8": (replace(EXPECTANT, gop=8), 34.5),
+    "--expect-loss": (EXPECTANT, 35.0),
+    "--expect-loss --low-delay": (replace(EXPECTANT, low_delay=True), None),
+    "--expect-loss --gop 8, High": (replace(EXPECTANT, gop=8), 35.0),
 }
 OFFSETS = range(0, 10_000, 2000)
 PEER = "x264, FFmpeg"

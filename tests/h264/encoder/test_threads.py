@@ -28,8 +28,8 @@ def tall_clip():
 
 @pytest.fixture
 def stress(monkeypatch):
-    """Bands of one row, and threads that change places all the time."""
-    monkeypatch.setattr(bands, "_BAND_MBS", 1)
+    """Bands down to one row, and threads that change places all the time."""
+    monkeypatch.setattr(bands, "_LEAST_MBS", 1)
     interval = sys.getswitchinterval()
     sys.setswitchinterval(1e-5)
     yield

@@ -12,7 +12,8 @@ from vtools.jit import U8, Const, Ptr, copy, inline, kernel, splat, store
 
 ALL_LINES = 1 << 30
 """Stands for the whole picture with its lower border."""
-_BAND_MBS = 128  # enough that Python's share of a band is small
+_LEAST_MBS = 40  # in a band, so that Python's share of it is small
+_BANDS_A_THREAD = 4  # a picture follows its reference by two to four bands
 _UNSETTLED = 4  # lines that deblocking the next row may change, made even for chroma
 
 
@@ -25,10 +26,11 @@ class RowBand(NamedTuple):
     """The rows that can be deblocked after it, as no intra prediction needs them any more."""
 
 
-def bands_of(order: NDArray[np.int32], mb_width: int) -> list[RowBand]:
+def bands_of(order: NDArray[np.int32], mb_width: int, threads: int) -> list[RowBand]:
     """Cut up the macroblock addresses, which with slice groups are not in raster order."""
     count, rows = len(order), order // mb_width
-    size = max(round(_BAND_MBS / mb_width), 1) * mb_width
+    size = max(count // (_BANDS_A_THREAD * threads), _LEAST_MBS, mb_width)
+    size = round(size / mb_width) * mb_width
     bands = [
         RowBand(stop, 16 * int(rows[:stop].max() + 1), max(int(rows[stop:].min()) - 1, 0))
         for stop in range(size, count, size)

@@ -164,7 +164,7 @@ class PlannedEncoder(Encoder):
             while len(self._under_way) > lag:
                 yield from self._finish_oldest()
             qp = max(self._base_qp(window, self._learn(lag)) + plan.cascade.qp_offset, 0)
-            # The very first picture is coded here, so that Ctrl-C can stop the compiler.
+            # The very first picture starts here, so that Ctrl-C can stop the compiler.
             task = self._pipeline.add(self._start(plan, qp), here=not plan.source.number)
             self._under_way.append(_UnderWay(plan, qp, done == len(gop) - 1, task))
             while len(self._under_way) > self._most_under_way:

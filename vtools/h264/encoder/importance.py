@@ -36,6 +36,9 @@ _LEAST_WEIGHT = 32  # SATD, of a macroblock in its picture's mean
 class _Heir(NamedTuple):
     costs: BlockCosts
     links: Propagation
+    predicted: Map
+    """The chance that each macroblock is not intra."""
+    squared_cost: Map
 
 
 class Weigher(ABC):
@@ -56,12 +59,11 @@ class Weigher(ABC):
         """Revise the first window at a rough quantiser, so that a better one can be found."""
         return self.revise(window, base_qp)
 
-    def _passed(self, costs: BlockCosts, importance: Map, base_qp: float) -> Map:
+    def _passed(self, heir: _Heir, importance: Map, base_qp: float) -> Map:
         """The share of its references' errors that stays in each macroblock."""
-        step = 2 ** ((base_qp - 4) / 6) * importance ** (-_STRENGTH / 6)
-        excess = costs.inter / (_HALF_MENDED * step)
-        predicted = np.minimum((1 - costs.inter / costs.intra) / _SURELY_INTER, 1)
-        passed: Map = self._most_passed * predicted / (1 + excess * excess)
+        scale = (_HALF_MENDED * 2 ** ((base_qp - 4) / 6)) ** 2
+        excess = heir.squared_cost * importance ** (_STRENGTH / 3)  # as its quantiser is finer
+        passed: Map = heir.predicted * (self._most_passed * scale) / (scale + excess)
         return passed
 
 
@@ -98,19 +100,22 @@ class LookingWeigher(Weigher):
         }
         maps = {number: np.ones_like(heir.costs.intra) for number, heir in heirs.items()}
         if not is_last:
-            maps[max(maps)] = self._unseen(heirs[max(maps)].costs, base_qp)
+            maps[max(maps)] = self._unseen(heirs[max(maps)], base_qp)
         self._weighed = {}
-        for plan in reversed(plans):
-            (costs, links), own = heirs[plan.source.number], maps[plan.source.number]
-            links.propagate_back(own * self._passed(costs, own, base_qp), maps)
-            self._weighed[plan.source.number] = self._weigh(plan, costs, own)
+        wants_all = self._options.bitrate or self._options.max_bitrate or is_last
+        due = len(plans) if wants_all else self._BATCH + self._options.gop_size
+        for index, plan in reversed([*enumerate(plans)]):
+            heir, own = heirs[plan.source.number], maps[plan.source.number]
+            heir.links.propagate_back(own * self._passed(heir, own, base_qp), maps)
+            if index < due:
+                self._weighed[plan.source.number] = self._weigh(plan, heir.costs, own)
 
-    def _unseen(self, costs: BlockCosts, base_qp: float) -> Map:
+    def _unseen(self, heir: _Heir, base_qp: float) -> Map:
         """The importance of the last picture in sight."""
         size = self._options.gop_size
-        importance = np.full_like(costs.intra, size)
+        importance = np.full_like(heir.predicted, size)
         for _ in range(self._BEYOND // size):
-            importance = size + importance * self._passed(costs, importance, base_qp)
+            importance = size + importance * self._passed(heir, importance, base_qp)
         return importance
 
     def _weigh(self, plan: Plan, costs: BlockCosts, importance: Map) -> Plan:
@@ -139,12 +144,12 @@ class PromptWeigher(Weigher):
         self._ages: dict[int, Map] = {}
 
     def revise(self, window: RateWindow, base_qp: float) -> RateWindow:
-        plan = window.plan
-        costs, links = _heir(plan)
+        plan, heir = window.plan, _heir(window.plan)
+        costs = heir.costs
         age = np.full_like(costs.intra, self._FIRST_AGE)
         if plan.kind != INTRA_KIND:
-            before = np.maximum(links.propagate(self._ages), 1)
-            age = 1 + before * self._passed(costs, before, base_qp)
+            before = np.maximum(heir.links.propagate(self._ages), 1)
+            age = 1 + before * self._passed(heir, before, base_qp)
         ages = self._ages | {plan.source.number: age}
         self._ages = {frame: ages[frame] for frame in plan.referencing.kept}
         offsets, mean = _offsets(costs, age)
@@ -171,7 +176,9 @@ def _heir(plan: Plan) -> _Heir:
     frames = np.full(costs.shares.shape, -1, np.int32)
     for index, reference in enumerate(plan.nearest):
         frames[index] = reference.number
-    return _Heir(costs, Propagation(frames, costs.vectors.view(np.int16), costs.shares, 16))
+    links = Propagation(frames, costs.vectors.view(np.int16), costs.shares, 16)
+    predicted = np.minimum((1 - costs.inter / costs.intra) / _SURELY_INTER, 1)
+    return _Heir(costs, links, predicted, costs.inter * costs.inter)
 
 
 def _offsets(costs: BlockCosts, importance: Map) -> tuple[Map, float]:

@@ -26,11 +26,13 @@ from vtools.h264.syntax.pps import Pps
 from vtools.h264.syntax.slice_header import SliceHeader
 from vtools.h264.syntax.sps import Sps
 from vtools.jit import pointer
+from vtools.threads import thread_count
 
 _MOST_MB_BYTES = 700
 """A macroblock's 400 and a slice header of its own, with all the emulation prevention possible."""
 _WIDEST_OFFSET = 12  # so that mb_qp_delta can go from any quantiser to any other
 _LEAST_REACH = 24  # lines
+_FEW_ROWS = 9  # in which pictures could hardly overlap, so their vectors are left free
 
 
 class SearchablePicture(Picture):
@@ -97,7 +99,7 @@ class PictureCoder:
             trial=Candidate(),
         )
         self.slicer = Slicer(c, slice_group_map(sps, pps, CHANGE_CYCLE), options, _MOST_MB_BYTES)
-        self._bands = bands_of(self.slicer.order, sps.mb_width)
+        self._bands = bands_of(self.slicer.order, sps.mb_width, thread_count())
         self.pictures: list[SearchablePicture] = []
         """The picture that is loaded, and then its references."""
         self._guesses: list[NDArray[np.int32]] = []
@@ -135,7 +137,11 @@ class PictureCoder:
     def code_in_bands(self, is_reference: bool, is_shown: bool) -> Steps[list[bytes]]:
         """Code behind references that are still under way, and make way for its heirs."""
         c, (picture, *references), filtered = self._coder, self.pictures, 0
-        reach = min(self._reach(), c.vertical_range) if len(self._bands) > 1 else c.vertical_range
+        reach = (
+            min(self._reach(), c.vertical_range)
+            if picture.mb_height > _FEW_ROWS
+            else c.vertical_range
+        )
         c.downward_range, c.slicing.position = reach, 0
         for band in self._bands:
             yield partial(_are_searchable, references, min(band.bottom + reach + 1, ALL_LINES))

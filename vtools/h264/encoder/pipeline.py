@@ -33,11 +33,11 @@ class Pipeline:
         self._error: Exception | None = None
 
     def add(self, steps: Steps[T], *, here: bool = False) -> SteppedTask[T]:
-        """`here` takes all the steps in this thread. Whatever they wait for must be done."""
+        """`here` takes the first step in this thread. Whatever that waits for must be done."""
         task = SteppedTask(steps)
-        while here and not (task.done or self._error):
+        if here:
             self._step(task)
-        if not here:
+        if not task.done:
             with self._changed:
                 self._tasks.append(task)
                 self._dispatch()

@@ -35,18 +35,11 @@ _FURTHER = _PLAIN | {
     "rd_refine_rounds": (0, 1, 2),
     "rd_refine_points": (8, 4, 8),
 }
-# Where blocks are weighed, a skipped one is inherited, and a lost track of motion lasts.
-_WEIGHED = _PLAIN | {
-    "early_skip_bits": (30, 15, 6),
-    "skip_bits": (60, 30, 6),
-    "wide_search_bits": (_NEVER, 80, 30),
-}
 
 
 def preset_of(options: EncodeOptions) -> Preset:
-    if options.high or options.gop_size > 1:
-        return _column(_FURTHER, options.preset)
-    return _column(_WEIGHED if options.weighs_blocks else _PLAIN, options.preset)
+    rows = _FURTHER if options.high or options.gop_size > 1 else _PLAIN
+    return _column(rows, options.preset)
 
 
 def _column(rows: dict[str, tuple[float, float, float]], name: str) -> Preset:
