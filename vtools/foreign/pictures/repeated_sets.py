@@ -13,7 +13,7 @@ from vtools.foreign.carrier import CutUnit, Item, Items
 from vtools.foreign.pictures.read_ahead import ReadAhead
 from vtools.h264.picture_order import PictureOrder
 from vtools.h264.syntax.bits import BitReader, BitstreamError
-from vtools.h264.syntax.nal import SLICE_TYPES, NalType, nal_unit_type, to_rbsp
+from vtools.h264.syntax.nal import SLICE_TYPES, NalType, differ_slightly, nal_unit_type, to_rbsp
 from vtools.h264.syntax.parser import HeaderParser
 from vtools.h264.syntax.slice_header import SliceHeader
 from vtools.h264.syntax.sps import Sps
@@ -23,7 +23,6 @@ _LOG = logging.getLogger(__name__)
 
 _SETS = frozenset({NalType.SPS, NalType.PPS})
 _TRIAL_PICTURES, _TRIAL_ITEMS = 8, 1000
-_MOST_FLIPPED_BITS = 3
 
 
 def without_damaged_sets(items: Items) -> Iterator[Item]:
@@ -69,10 +68,7 @@ class _Judge:
 
 def _is_suspect(nal: bytes, before: bytes) -> bool:
     """Whether a few bits have turned an SPS into one that is malformed, or beyond our formats."""
-    flipped = (int.from_bytes(nal) ^ int.from_bytes(before)).bit_count()
-    if len(nal) != len(before) or flipped > _MOST_FLIPPED_BITS:
-        return False
-    return _oddity(nal) > _oddity(before)
+    return differ_slightly(nal, before) and _oddity(nal) > _oddity(before)
 
 
 def _oddity(nal: bytes) -> int:

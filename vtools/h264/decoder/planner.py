@@ -11,6 +11,7 @@ from itertools import accumulate
 from vtools.codec import LossAccount
 from vtools.container.records import BASE, Layer
 from vtools.h264.decoder.access_units import AccessUnit, PicturePlan
+from vtools.h264.decoder.repeated_sps import SpsScreen
 from vtools.h264.decoder.slices import SliceReader, SliceUnit
 from vtools.h264.picture_order import PictureOrder
 from vtools.h264.syntax.slice_header import SliceHeader
@@ -28,6 +29,7 @@ class LayerPlanner:
         self._layer, self._reader = layer, SliceReader(layer, losses)
         parser = self._reader.parser
         self._known_sps = parser.sps if layer == BASE else parser.subset_sps
+        self._screen = SpsScreen(parser) if layer == BASE else None
         self._sps: Sps | None = None
         self._order, self._scale = PictureOrder(), PocScale()
         self._held: deque[AccessUnit] = deque()
@@ -35,6 +37,8 @@ class LayerPlanner:
         self._after_loss = False  # until a reference picture arrives
 
     def send(self, unit: AccessUnit) -> Iterator[AccessUnit]:
+        if self._screen:
+            unit.records = self._screen.without_damage(unit.records)
         slices, held = self._reader.read(unit.records), self._held
         if slices == []:
             held.append(unit)

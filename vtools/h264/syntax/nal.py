@@ -62,3 +62,9 @@ def to_rbsp(nal: bytes) -> bytes:
 
 def to_nal(ref_idc: int, unit_type: int, rbsp: bytes) -> bytes:
     return bytes([ref_idc << 5 | unit_type]) + _NEEDS_ESCAPE.sub(b"\0\0\3", rbsp)
+
+
+def differ_slightly(nal: bytes, other: bytes) -> bool:
+    """Whether a few flipped bits, and at least one, would turn one unit into the other."""
+    flipped = (int.from_bytes(nal) ^ int.from_bytes(other)).bit_count()
+    return len(nal) == len(other) and 0 < flipped <= 3
