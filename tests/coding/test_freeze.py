@@ -79,3 +79,12 @@ def test_until_the_first_exact_picture_it_is_grey():
     frozen = frames(losing(sent, lambda packet: packet.frame == 0), "freeze")
     assert set(b"".join(frozen[:12])) == {128}
     assert frozen[12:] == frames(sent, "none")[12:]
+
+
+def test_show_loss_tints_the_frames_that_are_held():
+    damaged = losing(stream("plain"), lambda packet: packet.frame == 9)
+    plain, marked = (list(vtools.decode(damaged, "freeze", show_loss=s)) for s in (False, True))
+    pairs = list(zip(plain, marked, strict=True))
+    assert [n for n, (a, b) in enumerate(pairs) if (a.v != b.v).any()] == [9, 10, 11]
+    assert all((a.y == b.y).all() for a, b in pairs)
+    assert raw_bytes(marked[9:10]) == raw_bytes(marked[11:12])

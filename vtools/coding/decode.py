@@ -38,7 +38,7 @@ class StreamDecoder:
         config = DecoderConfig(header, (shown.width, shown.height), view, concealer, self._losses)
         self._decoder: Decoder = load(decoder)(config)
         self._presenter = Presenter(header, self.format, show_loss)
-        self._timeline = Timeline(header, self.format)
+        self._timeline = Timeline(header, self.format, show_loss)
 
     def send(self, record: Record) -> Iterable[Frame]:
         """Take the next record after the header, and give the frames that are ready."""

@@ -29,7 +29,7 @@ class Presenter:
     def present(self, picture: DecodedPicture) -> DecodedPicture:
         samples = picture.samples
         if self._show_loss and picture.concealed is not None:
-            samples = _tinted(samples, picture.concealed)
+            samples = tinted(samples, picture.concealed)
         if self._crop:
             samples = _cropped(samples, *self._crop)
         if self._flipped or self._turns:
@@ -63,7 +63,7 @@ def _cropped(samples: Frame, left: int, top: int, width: int, height: int) -> Fr
     return Frame(*map(np.ascontiguousarray, (luma, samples.u[chroma], samples.v[chroma])))
 
 
-def _tinted(samples: Frame, concealed: Mask) -> Frame:
+def tinted(samples: Frame, concealed: Mask | bool = True) -> Frame:
     """Move the chroma of what was concealed half way to red. Luma stays, and so its PSNR."""
     u, v = (
         np.where(concealed, plane // 2 + red // 2, plane)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from vtools.codec import DecodedPicture
+from vtools.coding.presentation import tinted
 from vtools.container.records import Header
 from vtools.errors import DataError
 from vtools.video.format import VideoFormat
@@ -21,7 +22,7 @@ class Timeline:
     that time. The frames that an edit list hides are only there to be predicted from.
     """
 
-    def __init__(self, header: Header, format: VideoFormat) -> None:
+    def __init__(self, header: Header, format: VideoFormat, show_loss: bool = False) -> None:
         hidden = header.parameters.get("hidden", [])
         if not (isinstance(hidden, list) and all(isinstance(frame, int) for frame in hidden)):
             raise DataError(
@@ -32,6 +33,7 @@ class Timeline:
         self._step, self._due = header.video.fps // format.fps, 0
         self._waiting: dict[int, Frame | None] = {}
         self._shown: Frame | None = None
+        self._show_loss, self._frozen = show_loss, False
 
     def add(self, picture: DecodedPicture, length: int) -> Iterator[Frame]:
         """The frames that are now due, of a source that is known to have `length`."""
@@ -57,12 +59,16 @@ class Timeline:
     def _advance(self) -> list[Frame]:
         due, frame = self._due, None
         for number in range(due - self._step + 1, due + 1):
-            frame = self._waiting.pop(number, None) or frame
+            if number in self._waiting:
+                frame = self._waiting.pop(number) or frame
+                self._frozen = frame is None
         if frame is None:
             self.frames_repeated += 1
             frame = self._shown or self._grey()
         self._due, self._shown = due + self._step, frame
-        return [] if due in self._hidden else [frame]
+        if due in self._hidden:
+            return []
+        return [tinted(frame) if self._show_loss and self._frozen else frame]
 
     def _grey(self) -> Frame:
         return unpack(np.full(self._format.frame_bytes, 128, np.uint8), self._format)
