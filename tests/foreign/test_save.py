@@ -37,3 +37,14 @@ def test_what_cannot_be_written_leaves_no_file(tmp_path):
         with pytest.raises(OptionError):
             write_stream(wavelet, tmp_path / name, format)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("format", ["annexb", "rtp", "pcap"])
+def test_frames_that_only_vts_keeps_a_place_for_are_pointed_out(format, caplog):
+    caplog.set_level("INFO")
+    sent = fake_stream(4, 2)
+    write_stream(sent, io.BytesIO(), format)
+    assert not caplog.text
+    skipping = [each for each in sent if not (isinstance(each, Packet) and each.frame == 2)]
+    write_stream(skipping, io.BytesIO(), format)
+    assert "only 3 of the source's 4 frames were sent" in caplog.text

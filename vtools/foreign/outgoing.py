@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Iterable, Iterator
 
-from vtools.container.records import Gop, Header, Packet, ParameterSet, Record, Unit
+from vtools.container.records import End, Gop, Header, Packet, ParameterSet, Record, Unit
 from vtools.errors import OptionError
 from vtools.h264.syntax.nal import NalType, nal_unit_type
 
@@ -24,7 +24,7 @@ def h264_pictures(
     picture: list[Unit] = []
     ahead: list[Unit] = []
     frame, left_out, announced = 0, False, 0
-    for record in records:
+    for record in _noting_unsent_frames(records, format):
         if picture and (
             isinstance(record, Gop) or (isinstance(record, Packet) and record.frame != frame)
         ):
@@ -51,6 +51,20 @@ def h264_pictures(
         yield frame, picture + ahead
     if left_out:
         _LOG.warning(f"only the base layer is H.264, so the {format} output has none of the others")
+
+
+def _noting_unsent_frames(records: Iterable[Record], format: str) -> Iterator[Record]:
+    """Only .vts keeps the place of a frame that was extracted, or that a call has skipped."""
+    pictures, frame = 0, None
+    for record in records:
+        if isinstance(record, Packet) and record.layer.is_base and not record.layer.view:
+            pictures, frame = pictures + (record.frame != frame), record.frame
+        elif isinstance(record, End) and pictures < (record.frames or 0):
+            _LOG.info(
+                f"only {pictures:,} of the source's {record.frames:,} frames were sent, and the "
+                f"{format} output keeps no place for the rest; to score it, write .vts"
+            )
+        yield record
 
 
 def _is_prefix(nal: bytes | None) -> bool:
