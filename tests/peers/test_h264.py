@@ -36,6 +36,15 @@ def sliced():
     return read(x264_encode(numbered_clip(), parameters, profile="high"))
 
 
+def test_what_a_cut_slice_does_to_the_next_idr_picture_is_ffmpegs_own():
+    sent = read(x264_encode(moving_clip(64, 48, 2), "keyint=1:qp=20", profile="baseline"))
+    first = next(each for each in sent if isinstance(each, vtools.Packet))
+    for length in range(first.size // 2, first.size // 2 + 4):
+        received = [first.cut_at(length) if each is first else each for each in sent]
+        assert raw_bytes(vtools.decode(received, "ffmpeg")) == ffmpeg_decode(annexb_of(received))
+        print(
+
+
 @pytest.mark.parametrize(
     "damage", [vtools.Packet.as_lost, lambda each: each.cut_at(each.size // 2)]
 )
