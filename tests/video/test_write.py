@@ -108,6 +108,17 @@ def test_a_failed_export_leaves_nothing(tmp_path, name):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.parametrize("written", [0, 2])
+def test_another_closed_pipe_is_not_blamed_on_ffmpeg(tmp_path, written):
+    def frames():
+        yield from CLIP[:written]
+        raise BrokenPipeError
+
+    with pytest.raises(BrokenPipeError):
+        write_video(video(frames()), tmp_path / "a.mp4")
+    assert not list(tmp_path.iterdir())
+
+
 def test_a_failure_of_ffmpeg_is_named_and_leaves_nothing(tmp_path, monkeypatch):
     monkeypatch.setattr("imageio_ffmpeg.get_ffmpeg_exe", lambda: "false")
     with pytest.raises(DataError, match="ffmpeg cannot write"):

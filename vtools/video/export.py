@@ -85,12 +85,8 @@ def _encoder(
             pipe.close()
             process.wait()
         except OSError as error:
-            if not is_closed_pipe(error):
-                raise
-            # It may be another pipe of the caller's. Then ffmpeg lives, and ends well at this.
-            with suppress(OSError):
-                pipe.close()
-            if not process.wait():
+            # It may be another pipe of the caller's.
+            if not is_closed_pipe(error) or _is_read(pipe) or not process.wait():
                 raise
         finally:
             process.kill()
@@ -102,6 +98,15 @@ def _encoder(
             raise DataError(
                 f"ffmpeg cannot write {name} ({reason}); check the free space, or write .y4m"
             )
+
+
+def _is_read(pipe: BinaryIO) -> bool:
+    """Whether a pipe still has its reader. Asking spoils the data."""
+    with suppress(OSError, ValueError):
+        pipe.write(b"\n")
+        pipe.flush()
+        return True
+    return False
 
 
 @contextmanager
