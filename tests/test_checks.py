@@ -83,6 +83,8 @@ def test_a_format_takes_them_too():
         (lambda: vtools.operating_points("a.vts"), "records cannot be"),
         (lambda: vtools.bd_rate([1, 2, 3, 4], []), "anchor cannot be"),
         (lambda: vtools.Bandwidth(64_000), "steps cannot be 64000"),
+        (lambda: vtools.ChannelOptions(capacity=0), "at least 1 or a vtools.Bandwidth or a string"),
+        (lambda: vtools.ChannelOptions(capacity=1e6, queue=np.arange(2)), "--queue cannot be"),
         (lambda: vtools.RandomLoss("5%"), "loss cannot be '5%'"),
         (lambda: vtools.PatternLoss(101), "pattern cannot be 101; use a string"),
         (lambda: vtools.VideoFormat("cif", 0), "width cannot be 'cif'"),

@@ -37,6 +37,7 @@ from vtools.units import parse_fps
 F = TypeVar("F", bound=Callable[..., Any])
 
 _NOT_COLLECTIONS = str, bytes, os.PathLike, io.IOBase, abc.Mapping
+_NUMBERS = int, float, Fraction
 _NOUNS = {
     int: "a whole number",
     float: "a number",
@@ -132,7 +133,7 @@ def _convert(value: Any, annotation: Any, rule: Any = None) -> Any:
                 zip(items, parts, strict=True) if kind is tuple else zip(items, repeat(parts[0]))
             )
             return tuple(_convert(item, part, rule) for item, part in pairs)
-    elif kind in (int, float, Fraction):
+    elif kind in _NUMBERS:
         if isinstance(value, Real) and (kind is not int or value % 1 == 0):
             value = _number(value, kind)
             if not isinstance(rule, Within) or rule.least <= value <= rule.most:
@@ -171,6 +172,8 @@ def _describe(annotation: Any, rule: Any = None) -> str:
         count = len(parts) if kind is tuple else "a list of"
         return f"{count} values, each {_describe(parts[0], rule)}"
     noun = _NOUNS.get(kind) or f"a vtools.{kind.__name__}"
+    if kind not in _NUMBERS:  # bounds on a union are for its numbers
+        return noun
     if rule == POSITIVE:
         return f"{noun} above 0"
     if isinstance(rule, Within):

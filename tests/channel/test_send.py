@@ -96,6 +96,13 @@ def test_numpys_numbers_serve_as_options():
     assert vts_bytes(other) == vts_bytes(plain)
 
 
+def test_numpys_numbers_keep_their_meaning_on_the_clock():
+    options = {"frame_fec": np.float32(0.2), "capacity": np.int64(10**6), "queue": np.int64(9000)}
+    report = run(**options)[1]
+    assert report["datagrams_parity"] == report["packets"] // 5
+    assert report["options"]["queue_bytes"] == 9000
+
+
 def test_the_report_has_the_derived_and_the_realised_figures():
     arrived, report = run(loss=0.2, burst=4)
     derived = {"p": 1 / 16, "r": 1 / 4, "loss_rate": 0.2, "mean_burst": 4}

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import Annotated, Any, cast
+from typing import Annotated, Any
 
 from vtools.channel.fading import PRESETS
 from vtools.channel.traces import BLOCK_BYTES
@@ -89,8 +89,6 @@ class ChannelOptions(Checked):
     def __post_init__(self) -> None:
         if self.lost_char is not None:  # TOML gives a number
             object.__setattr__(self, "lost_char", str(self.lost_char))
-        if hasattr(self.queue, "item"):  # the check would make a float of numpy's integer
-            object.__setattr__(self, "queue", cast(Any, self.queue).item())
         super().__post_init__()
         for name in self._given("fec", "packet_fec"):
             _check_code(flag(name), getattr(self, name))

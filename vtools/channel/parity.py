@@ -158,4 +158,5 @@ class FrameFec(DatagramFec):
         ]
 
     def _count(self, sources: int) -> int:
-        return max(1, math.ceil(round(self._share * sources, 9)))  # 20% of 15 is not 3.0000001
+        # 20% of 15 is 3, also where the share has been a 32-bit float.
+        return max(1, math.ceil(round(self._share * sources, 4)))
