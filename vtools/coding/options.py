@@ -224,7 +224,8 @@ class EncodeOptions(Checked):
         if self.adapts_gop:
             return _LONGEST_ADAPTIVE_GOP
         is_free = isinstance(self.gop, _Default) and not self.intra_refresh
-        return _GOP_UNDER_LOSS if is_free and self.expect_loss else int(self.gop)
+        protects = self.expect_loss and self.weighs_blocks
+        return _GOP_UNDER_LOSS if is_free and protects else int(self.gop)
 
     @property
     def adapts_gop(self) -> bool:

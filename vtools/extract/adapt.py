@@ -60,7 +60,7 @@ class Adapter:
         self._header, self._bandwidth, self._freedom = header, bandwidth, freedom
         self._buffer, self._bucket = buffer, Bucket()
         self._on_gop = on_gop
-        self._spatial = freedom.spatial[0]
+        self._spatial, self._highest_rate = freedom.spatial[0], freedom.temporal[0]
 
     def adapt(self, items: Iterable[HeldGop | Record]) -> Iterator[HeldGop | Record]:
         queue = _Queue(items)
@@ -86,9 +86,15 @@ class Adapter:
         return sizes[-1]
 
     def _choose_rate(self, gops: list[HeldGop], allowances: list[Allowance]) -> int:
-        for temporal in self._freedom.temporal:
+        """In a low-delay stream each picture is a GOP. A drop then lasts until a key picture."""
+        present = [layer.temporal for layer in gops[0].summary.layers]
+        if 0 in present:
+            self._highest_rate = self._freedom.temporal[0]
+        for temporal in (each for each in self._freedom.temporal if each <= self._highest_rate):
             if self._bucket.holds(allowances, [_floor(g, self._spatial, temporal) for g in gops]):
                 break
+        if temporal < max(present, default=0):
+            self._highest_rate = temporal
         return temporal
 
     def _cut(self, gops: list[HeldGop], *, last: bool) -> HeldGop:

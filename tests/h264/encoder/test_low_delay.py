@@ -90,6 +90,15 @@ def test_a_skipped_frame_sends_nothing_and_repeats_the_last(options):
     assert b"".join(decoded(records + encoder.flush())) == raw_bytes(recon)
 
 
+def test_a_live_hierarchy_that_is_cut_to_a_rate_keeps_no_orphan():
+    stream = encoded(moving_clip(frames=41, motion=(3, 1)), low_delay=True, gop=8, qp=20)
+    rate = 0.6 * 8 * 25 * stream.size / 41
+    cut = list(vtools.extract_layers(stream.records, vtools.ExtractOptions(bitrate=rate)))
+    kept, shown = [packet.frame for packet in packets_of(cut)], decoded(cut)
+    assert 6 < len(kept) < 41
+    assert [shown[n] for n in kept] == [raw_bytes([stream.recon[n]]) for n in kept]
+
+
 def call(lost, frames, round_trip, **options):
     """The records as sent, the reconstruction, and the frames that are repairs."""
     recon, repairs, clip = [], set(), moving_clip(frames=40, motion=(1, 0))

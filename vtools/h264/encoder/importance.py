@@ -11,6 +11,7 @@ from math import log2
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vtools.coding.options import EncodeOptions
 from vtools.h264.encoder.cascade import QpCascade
@@ -62,7 +63,8 @@ class Weigher(ABC):
     def _passed(self, heir: _Heir, importance: Map, base_qp: float) -> Map:
         """The share of its references' errors that stays in each macroblock."""
         scale = (_HALF_MENDED * 2 ** ((base_qp - 4) / 6)) ** 2
-        excess = heir.squared_cost * importance ** (_STRENGTH / 3)  # as its quantiser is finer
+        finer = _single(np.power(importance, _STRENGTH / 3, dtype=float))  # its own quantiser
+        excess = heir.squared_cost * finer
         passed: Map = heir.predicted * (self._most_passed * scale) / (scale + excess)
         return passed
 
@@ -183,10 +185,15 @@ def _heir(plan: Plan) -> _Heir:
 
 def _offsets(costs: BlockCosts, importance: Map) -> tuple[Map, float]:
     """Each macroblock's offset from the picture's, and that: their mean where the bits go."""
-    own = -_STRENGTH * smoothed(np.log2(importance))  # as each change of quantiser costs bits
+    own = -_STRENGTH * smoothed(_single(np.log2(importance, dtype=float)))  # changes cost bits
     weights = costs.inter + _LEAST_WEIGHT
     mean = float((own * weights).sum() / weights.sum())
     return own - mean, mean
+
+
+def _single(values: NDArray[np.float64]) -> Map:
+    """numpy's own functions of float32 differ from one processor to the next."""
+    return values.astype(np.float32)
 
 
 def _shifted(cascade: QpCascade, by: float) -> QpCascade:
