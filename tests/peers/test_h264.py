@@ -42,7 +42,6 @@ def test_what_a_cut_slice_does_to_the_next_idr_picture_is_ffmpegs_own():
     for length in range(first.size // 2, first.size // 2 + 4):
         received = [first.cut_at(length) if each is first else each for each in sent]
         assert raw_bytes(vtools.decode(received, "ffmpeg")) == ffmpeg_decode(annexb_of(received))
-        print(
 
 
 @pytest.mark.parametrize(
