@@ -7,13 +7,14 @@ from typing import BinaryIO
 from vtools.checks import checked
 from vtools.container.layout import MAGIC
 from vtools.container.reader import read_vts
-from vtools.container.records import Record
+from vtools.container.records import Packet, Record
 from vtools.errors import DataError, EndedEarly, OptionError
-from vtools.files import Location, input_name, open_input, peek
+from vtools.files import Location, bytes_left, input_name, open_input, peek
 from vtools.video import signatures
 
 _SNIFF_SIZE = 64  # less than any .vts header, so that recognising one never waits for more
 _SEARCH_SIZES = (1 << 11, 1 << 16, 1 << 21, 1 << 25)
+_BURST_RECORDS, _BURST_BYTES = 64, 1 << 19
 _TS_PROOF = 1100  # bytes after an SPS, by when a transport stream around it has shown
 
 # Leading zeros, a start code, and a NAL header of a type from 1 to 23 (B.1.1, 7.3.1).
@@ -46,8 +47,27 @@ def read_stream(
             yield from read_capture(file, name, None if flow is None else str(flow), sdp)
         elif flow is not None or sdp is not None:
             raise OptionError(f"{name} is not a capture; leave out --flow and --sdp")
-        else:
+        elif bytes_left(file) is None:  # in a pipe, nothing may wait for what is still to come
             yield from _read(file, head, name)
+        else:
+            yield from _in_bursts(_read(file, head, name))
+
+
+def _in_bursts(records: Iterator[Record]) -> Iterator[Record]:
+    """Decoding a picture empties the caches, which makes reading one at a time twice as slow."""
+    burst: list[Record] = []
+    size = 0
+    try:
+        for record in records:
+            burst.append(record)
+            size += record.size if isinstance(record, Packet) else 0
+            if len(burst) == _BURST_RECORDS or size > _BURST_BYTES:
+                yield from burst
+                burst, size = [], 0
+    except DataError:
+        yield from burst
+        raise
+    yield from burst
 
 
 def _read(file: BinaryIO, head: bytes, name: str) -> Iterator[Record]:
