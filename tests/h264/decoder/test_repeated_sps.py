@@ -4,32 +4,45 @@ from dataclasses import replace
 
 import pytest
 
-from tests.support.clips import raw_bytes
-from tests.support.h264 import records_of, x264_stream
-from vtools import ParameterSet, decode
+from tests.support.clips import moving_clip, raw_bytes
+from tests.support.h264 import annexb_of, records_of, x264_stream
+from vtools import EncodeOptions, ParameterSet, Video, VideoFormat, decode, encode
 from vtools.h264.syntax.nal import differ_slightly
 from vtools.h264.syntax.sps import Sps
 
 
-def sps_places(records):
+def sps_places(records, kind=7):
     sets = ((i, each) for i, each in enumerate(records) if isinstance(each, ParameterSet))
-    return [i for i, each in sets if each.payload[0] & 31 == 7]
+    return [i for i, each in sets if each.payload[0] & 31 == kind]
+
+
+def flips(records, place):
+    for bit in range(8, 80):  # the rest is the VUI
+        nal = bytearray(records[place].payload)
+        nal[bit // 8] ^= 0x80 >> bit % 8
+        damaged = replace(records[place], payload=bytes(nal))
+        yield bit, [*records[:place], damaged, *records[place + 1 :]]
 
 
 @pytest.mark.parametrize("stream", [("keyint=3", 6), ("keyint=3:slices=2", 6, "high")])
 def test_no_flipped_bit_ends_the_decode_or_changes_a_picture(stream, caplog):
     records = records_of(x264_stream(*stream))
     clean, place = raw_bytes(decode(records)), sps_places(records)[1]
-    sound = records[place]
-    for bit in range(8, 80):  # the rest is the VUI
-        damaged = bytearray(sound.payload)
-        damaged[bit // 8] ^= 0x80 >> bit % 8
-        records[place] = replace(sound, payload=bytes(damaged))
-        decoded = raw_bytes(decode(records, "copy"))
+    for bit, damaged in flips(records, place):
+        decoded = raw_bytes(decode(damaged, "copy"))
         assert len(decoded) == len(clean), bit
         # Only P pictures could show that their references are too few.
-        assert decoded == clean or Sps.parse(bytes(damaged)).max_num_ref_frames < 2, bit
+        assert decoded == clean or Sps.parse(damaged[place].payload).max_num_ref_frames < 2, bit
     assert "a repeated SPS is damaged" in caplog.text
+
+
+def test_nor_does_one_in_the_right_views_set():
+    video = Video(VideoFormat(64, 48), iter(moving_clip(64, 48, 4)))
+    records = list(encode(video, EncodeOptions(stereo="sbs", idr_period=2)))
+    clean, place = raw_bytes(decode(records, view="sbs")), sps_places(records, 15)[1]
+    for bit, damaged in flips(records, place):
+        decoded = raw_bytes(decode(records_of(annexb_of(damaged)), "copy", view="sbs"))
+        assert decoded == clean, bit
 
 
 @pytest.mark.parametrize("widths", [(64, 80), (80, 64)])

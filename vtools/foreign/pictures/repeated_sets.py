@@ -4,7 +4,7 @@ Senders repeat their sets, and may also change them. The slices that follow tell
 """
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 from contextlib import suppress
 from itertools import islice
 
@@ -22,6 +22,7 @@ from vtools.units import plural
 _LOG = logging.getLogger(__name__)
 
 _SETS = frozenset({NalType.SPS, NalType.PPS})
+_EXTENSIONS = frozenset({NalType.SLICE_EXTENSION})
 _TRIAL_PICTURES, _TRIAL_ITEMS = 8, 1000
 
 
@@ -44,6 +45,8 @@ class _Judge:
 
     def accepts(self, nal: bytes, stream: ReadAhead[Item]) -> bool:
         kind, old = nal_unit_type(nal), self._parser
+        if kind == NalType.SUBSET_SPS and not isinstance(nal, CutUnit):
+            return self._accepts_subset(nal, stream)
         if kind not in _SETS or isinstance(nal, CutUnit):
             self._decodable |= kind in SLICE_TYPES and bool(old.sps and old.pps)
             return True
@@ -58,6 +61,18 @@ class _Judge:
         if self._decodable and changed and not self._borne_out(nal, new, stream):
             return False
         self._parser, self._last[kind] = new, nal
+        return True
+
+    def _accepts_subset(self, nal: bytes, stream: ReadAhead[Item]) -> bool:
+        """Most of these are of extensions that we pass over, so only a near repeat is tried."""
+        old, new = self._parser, self._parser.copy()
+        with suppress(DataError):
+            new.add_parameter_set(nal)
+        if differ_slightly(nal, self._last.get(NalType.SUBSET_SPS, b"")):
+            before, after = (_faults(each.copy(), stream, _EXTENSIONS) for each in (old, new))
+            if after > before:
+                return False
+        self._parser, self._last[NalType.SUBSET_SPS] = new, nal
         return True
 
     def _borne_out(self, nal: bytes, new: HeaderParser, stream: ReadAhead[Item]) -> bool:
@@ -80,27 +95,37 @@ def _oddity(nal: bytes) -> int:
     return bool(sps.unsupported) + (not sps.frame_mbs_only_flag) + (not exact)
 
 
-def _faults(parser: HeaderParser, stream: ReadAhead[Item]) -> int:
+def _faults(
+    parser: HeaderParser, stream: ReadAhead[Item], types: Set[NalType] = SLICE_TYPES
+) -> int:
     """How much is wrong with the next pictures' headers, as this parser reads them."""
     order, faults, pictures = None, 0, 0
     units = (item for item in islice(stream.upcoming(), _TRIAL_ITEMS) if isinstance(item, bytes))
     for nal in units:
-        if nal_unit_type(nal) not in SLICE_TYPES:
-            if pictures and nal_unit_type(nal) in _SETS:
+        if (kind := nal_unit_type(nal)) not in SLICE_TYPES | types:
+            if pictures and kind in _SETS:
                 break
             with suppress(DataError):
                 parser.add_parameter_set(nal)
             continue
-        pictures += nal[1:2] >= b"\x80"  # first_mb_in_slice is 0
+        pictures += kind in SLICE_TYPES and nal[1:2] >= b"\x80"  # first_mb_in_slice is 0
         if pictures > _TRIAL_PICTURES:
             break
+        if kind not in types:
+            continue
         try:
             header = parser.parse_slice_header(nal[0], rbsp := to_rbsp(nal))
             faults += not _is_aligned(header, rbsp) or bool(order and order.gap_before(header))
+            faults += _is_of_no_view(header)
             (order := order or PictureOrder()).advance(header)
         except BitstreamError:
             faults += 1
     return faults
+
+
+def _is_of_no_view(header: SliceHeader) -> bool:
+    views = header.sps.mvc
+    return bool(header.mvc and views and header.mvc.view_id not in views.view_ids[1:])
 
 
 def _is_aligned(header: SliceHeader, rbsp: bytes) -> bool:

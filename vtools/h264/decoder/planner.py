@@ -29,7 +29,7 @@ class LayerPlanner:
         self._layer, self._reader = layer, SliceReader(layer, losses)
         parser = self._reader.parser
         self._known_sps = parser.sps if layer == BASE else parser.subset_sps
-        self._screen = SpsScreen(parser) if layer == BASE else None
+        self._screen = SpsScreen(layer, parser)
         self._sps: Sps | None = None
         self._order, self._scale = PictureOrder(), PocScale()
         self._held: deque[AccessUnit] = deque()
@@ -37,8 +37,7 @@ class LayerPlanner:
         self._after_loss = False  # until a reference picture arrives
 
     def send(self, unit: AccessUnit) -> Iterator[AccessUnit]:
-        if self._screen:
-            unit.records = self._screen.without_damage(unit.records)
+        unit.records = self._screen.without_damage(unit.records)
         slices, held = self._reader.read(unit.records), self._held
         if slices == []:
             held.append(unit)

@@ -6,30 +6,32 @@ Headers alone cannot: with another picture size they read as before, and only th
 import logging
 from collections.abc import Sequence
 
-from vtools.container.records import Packet, ParameterSet, Unit
+from vtools.container.records import BASE, Layer, Packet, ParameterSet, Unit
 from vtools.h264.decoder.slice_data import PictureDecoder, SliceContext
-from vtools.h264.decoder.slices import SliceUnit
-from vtools.h264.picture import Picture
+from vtools.h264.decoder.slices import SliceUnit, units_of
+from vtools.h264.picture import Picture, Reference
 from vtools.h264.slice_groups import slice_group_map
 from vtools.h264.syntax.bits import BitstreamError, UnsupportedError
 from vtools.h264.syntax.nal import NalType, differ_slightly, nal_unit_type, to_rbsp
 from vtools.h264.syntax.parser import HeaderParser
-from vtools.h264.syntax.slice_header import I_SLICE
+from vtools.h264.syntax.slice_header import B_SLICE
 
 _LOG = logging.getLogger(__name__)
 
 
 class SpsScreen:
-    """Stands before the base layer's `parser`, which holds the sets in force."""
+    """Stands before a layer's `parser`, which holds the sets in force."""
 
-    def __init__(self, parser: HeaderParser) -> None:
-        self._parser, self._last, self._warned = parser, b"", False
+    def __init__(self, layer: Layer, parser: HeaderParser) -> None:
+        self._layer, self._parser = layer, parser
+        self._kind = NalType.SPS if layer == BASE else NalType.SUBSET_SPS
+        self._last, self._warned = b"", False
 
     def without_damage(self, records: list[Unit]) -> list[Unit]:
         """The records of one access unit, less any SPS that its slices do not bear out."""
-        for record in [each for each in records if _is_sps(each)]:
+        for record in [each for each in records if self._is_own_sps(each)]:
             nal = record.payload or b""
-            if self._parser.sps and differ_slightly(nal, self._last):
+            if self._parser.pps and differ_slightly(nal, self._last):
                 others = [each for each in records if each is not record]
                 if self._faults(others) < self._faults(records):
                     self._warn()
@@ -38,14 +40,17 @@ class SpsScreen:
             self._last = nal
         return records
 
+    def _is_own_sps(self, record: Unit) -> bool:
+        if not isinstance(record, ParameterSet) or nal_unit_type(record.payload) != self._kind:
+            return False
+        return record.layer._replace(temporal=0) == self._layer
+
     def _faults(self, records: Sequence[Unit]) -> int:
-        base = [each for each in records if each.layer.is_base and not each.layer.view]
-        packets = [each for each in base if isinstance(each, Packet)]
+        sets, packets = units_of(self._layer, records)
         parser = self._parser.copy()
         try:
-            for each in base:
-                if isinstance(each, ParameterSet):
-                    parser.add_parameter_set(each.payload)
+            for nal in sets:
+                parser.add_parameter_set(nal)
             return _slice_faults(parser, packets)
         except (BitstreamError, UnsupportedError):
             return len(packets) + 1
@@ -56,17 +61,9 @@ class SpsScreen:
         self._warned = True
 
 
-def _is_sps(record: Unit) -> bool:
-    is_base_set = isinstance(record, ParameterSet) and record.layer.is_base
-    return is_base_set and nal_unit_type(record.payload or b"") == NalType.SPS
-
-
 def _slice_faults(parser: HeaderParser, packets: Sequence[Packet]) -> int:
-    """The slices that fail, and one more if an intra picture arrived whole and is left unfinished.
-
-    Only intra slices have their data tried, as they need no reference.
-    """
-    faults, intra = 0, []
+    """The slices that fail, and one more if any does, or the picture is left unfinished."""
+    faults, tried = 0, []
     for packet in packets:
         if nal := packet.payload:
             try:
@@ -74,17 +71,22 @@ def _slice_faults(parser: HeaderParser, packets: Sequence[Packet]) -> int:
             except BitstreamError:
                 faults += 1
                 continue
-            if header.slice_type == I_SLICE:
-                intra.append(SliceUnit(header, rbsp, packet.cut))
-    if not intra:
+            if header.slice_type != B_SLICE:  # direct prediction would need real references
+                tried.append(SliceUnit(header, rbsp, packet.cut))
+    if not tried:
         return faults + bool(faults)
-    sps = intra[0].header.sps
+    sps = tried[0].header.sps
     picture, decoder = Picture(sps.mb_width, sps.mb_height), PictureDecoder()
     decoder.start(picture)
-    for unit in intra:
-        header = unit.header
-        groups = slice_group_map(header.sps, header.pps, header.slice_group_change_cycle)
-        context = SliceContext(groups, ((), ()))
-        faults += header.sps is not sps or not decoder.parse_slice(unit, context)
-    complete = len(intra) == len(packets) and all(packet.whole for packet in packets)
+    for unit in tried:
+        faults += unit.header.sps is not sps or not _parses(unit, decoder, picture)
+    complete = len(tried) == len(packets) and all(packet.whole for packet in packets)
     return faults + bool(faults or (complete and picture.lost.any()))
+
+
+def _parses(unit: SliceUnit, decoder: PictureDecoder, picture: Picture) -> bool:
+    """Parsing reads no samples, so the picture itself can stand for its references."""
+    header = unit.header
+    groups = slice_group_map(header.sps, header.pps, header.slice_group_change_cycle)
+    references = [Reference(picture, 0)] * header.num_ref_idx_active[0]
+    return decoder.parse_slice(unit, SliceContext(groups, (references, ())))

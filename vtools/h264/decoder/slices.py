@@ -27,18 +27,10 @@ class SliceReader:
 
     def read(self, records: Iterable[Unit]) -> list[SliceUnit] | None:
         """The slices with a sound header, the primary ones first; None if none were sent."""
-        view, spatial, _, quality = self._layer
-        packets = []
-        for record in records:
-            layer = record.layer
-            if layer.spatial != spatial or layer.quality != quality:
-                continue
-            if isinstance(record, Packet):
-                if layer.view == view:
-                    packets.append(record)
-            elif layer.view <= view:  # views share their picture parameter sets
-                with suppress(BitstreamError):  # the slices that need it will count as damaged
-                    self.parser.add_parameter_set(record.payload)
+        sets, packets = units_of(self._layer, records)
+        for nal in sets:
+            with suppress(BitstreamError):  # the slices that need it will count as damaged
+                self.parser.add_parameter_set(nal)
         if not packets and self._layer != BASE:
             return None
         slices = _agreeing([each for each in map(self._parse, packets) if each])
@@ -56,6 +48,22 @@ class SliceReader:
             return SliceUnit(self.parser.parse_slice_header(nal[0], rbsp), rbsp, packet.cut)
         except BitstreamError:
             return None
+
+
+def units_of(own: Layer, records: Iterable[Unit]) -> tuple[list[bytes], list[Packet]]:
+    """The parameter sets that a layer may use, and its packets."""
+    view, spatial, _, quality = own
+    sets, packets = [], []
+    for record in records:
+        layer = record.layer
+        if layer.spatial != spatial or layer.quality != quality:
+            continue
+        if isinstance(record, Packet):
+            if layer.view == view:
+                packets.append(record)
+        elif layer.view <= view:  # views share their picture parameter sets
+            sets.append(record.payload)
+    return sets, packets
 
 
 def _agreeing(slices: list[SliceUnit]) -> list[SliceUnit]:
