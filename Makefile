@@ -3,6 +3,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
+# The tests start a thousand commands, and each would compile the package's source anew.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: help demo papers test portability lint bench clean
 
 help:

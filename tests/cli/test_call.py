@@ -27,7 +27,7 @@ def test_it_has_the_options_of_both_tools():
 
 def test_every_output():
     arguments = (
-        "clip.y4m --bitrate 60k --mtu 100 --capacity 200k --delay 20ms --drop-frames 9 "
+        "clip.y4m --bitrate 60k --mtu 100 --capacity 200k --delay 20ms --drop-frames 11 "
         "--feedback reference --rate-control mine.py:half "
         "--sent sent.264 --recon recon.y4m --plot call.svg -o out.vts --report -"
     )

@@ -47,3 +47,8 @@ def test_it_counts_as_sent_and_as_cut():
     facts = vtools.describe_stream(vtools.read_stream(io.BytesIO(data)))
     assert (facts["packets_lost"], facts["packets_cut"], facts["source_bytes"]) == (1, 1, 120)
     assert facts["framing_bytes"] == len(data) - 47
+
+
+def test_no_packet_was_ever_larger_than_a_record():
+    with pytest.raises(vtools.DataError, match="larger than any"):
+        packets_in(stored([Packet(0, None, lost_size=1 << 31)]))

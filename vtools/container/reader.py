@@ -153,6 +153,8 @@ def _unpack_packet(kind: int, body: bytes) -> Packet:
     )
     if kind == LOST_PACKET:
         [packet.lost_size] = UINT32.unpack_from(body, PACKET_FIELDS.size)
+        if packet.lost_size > layout.MAX_BODY_SIZE:  # a channel works through every byte of it
+            raise ValueError("a lost packet is larger than any that can be sent")
         start = body[PACKET_FIELDS.size + UINT32.size :] if flags & layout.CUT_FLAG else b""
         packet.payload, packet.cut = start or None, bool(start)
     return packet
