@@ -125,10 +125,12 @@ class _Arranger:
             self._orders[len(present)] = present
             return slots
         order = self._orders.get(end - start, [])
+        # A reference that was lost after the anchor shows a pyramid, even before one has arrived.
+        pyramid = max(rhythm.pyramid, any(each.references_lost for each in pictures[1:]))
         if end - start - 1 in present[1:]:  # there is no anchor
-            order = _usual_order(end - start + 1, rhythm.pyramid)[1:]
+            order = _usual_order(end - start + 1, pyramid)[1:]
         elif sorted(order) != list(range(end - start)):
-            order = _usual_order(end - start, rhythm.pyramid)
+            order = _usual_order(end - start, pyramid)
         place = 0
         for frame in order:
             if frame in missing:
