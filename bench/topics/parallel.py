@@ -1,8 +1,7 @@
-"""The speed-up that more cores would give the encoder, replayed from the CPU time of its steps.
+"""The speed-up that more cores would give the encoder, replayed from the CPU time of its steps."""
 
-The caller's work is one chain: reading, looking ahead, planning and writing. The replay knows
-nothing of caches, of memory's bandwidth or of waiting for the interpreter's lock.
-"""
+# The caller's work is one chain: reading, looking ahead, planning and writing. The replay knows
+# nothing of caches, of memory's bandwidth or of waiting for the interpreter's lock.
 
 import heapq
 import os

@@ -12,9 +12,10 @@ from fractions import Fraction
 
 import pytest
 
+import vtools
 from tests.foreign.streams import IPPP, PYRAMID, read, sent, slices
 from tests.support.captures import LINKS, ipv4, ipv6, pcap, pcapng, rtp_packets, udp
-from tests.support.clips import raw_bytes
+from tests.support.clips import moving_clip, raw_bytes
 from tests.support.commands import refusal, run
 from tests.support.ffmpeg import ffmpeg, ffmpeg_decode
 from tests.support.h264 import losing, records_of, x264_stream
@@ -233,3 +234,12 @@ def test_tshark_dissects_our_captures_unaided(tmp_path):
     assert {packet["h264.nal_unit_hdr"][0] for packet in packets} >= {"1", "7", "8", "28"}
     error = 0x800000
     assert not any(str(error) in packet.get("_ws.expert.severity", ()) for packet in packets)
+
+
+def test_a_lost_b_reference_in_the_first_gop_keeps_its_place():
+    video = vtools.Video(vtools.VideoFormat(64, 48), iter(moving_clip(64, 48, 9)))
+    sent = vtools.encode(video, vtools.EncodeOptions(gop=4))
+    arrived = list(vtools.transmit(sent, drop_frames=[2]))
+    vtools.write_stream(arrived, file := io.BytesIO(), "pcap")
+    found = vtools.read_stream(io.BytesIO(file.getvalue()))
+    assert [p.frame for p in packets_of(found)] == [p.frame for p in packets_of(arrived)]

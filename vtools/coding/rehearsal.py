@@ -12,7 +12,7 @@ from contextlib import suppress
 
 from vtools.coding.decode import decode
 from vtools.conceal.table import METHODS
-from vtools.container.records import Header, Packet, ParameterSet, Record, Unit
+from vtools.container.records import Header, History, Packet, ParameterSet, Record, Unit
 from vtools.container.stream import assemble
 from vtools.files import is_pipe
 from vtools.threads import thread_count
@@ -26,10 +26,19 @@ _INTRA_SLICES, _INTER_SLICE = ("65b821c9e0", "654e087278"), "41e115"
 
 
 def after_rehearsal(records: Iterable[Record], conceal: str) -> Iterator[Record]:
-    """Records that come from standard input, with the wait for the first put to use."""
-    if conceal in METHODS and thread_count() > 1 and _input_is_late():
+    """Records that come from standard input, with the wait for the first packet put to use.
+
+    An encoder writes its header and its history before it compiles, so the wait may follow either.
+    """
+    rest, useful = iter(records), conceal in METHODS and thread_count() > 1
+    while useful and not _input_is_late():
+        if (record := next(rest, None)) is None:
+            return
+        yield record
+        useful = record.codec == "h264" if isinstance(record, Header) else type(record) is History
+    if useful:
         rehearse(conceal)
-    yield from records
+    yield from rest
 
 
 def rehearse(conceal: str) -> None:
