@@ -22,6 +22,8 @@ RUNS = [
     "extract sent.vts --list",
     "channel sent.vts --wcdma 128k-3kph -o radio.vts",
     "channel sent.vts --loss 20% --packet-fec 6,5 -o lossy.vts",
+    "channel sent.vts --mtu 60 --loss 9% --capacity 1M --deadline 1s --nack -o late.vts",
+    "call clip.y4m --bitrate 99k --capacity 1M --delay 9ms --feedback keyframe -o call.vts",
     "info lossy.vts",
     "decode lossy.vts --conceal copy -o decoded.y4m",
     "psnr clip.y4m decoded.y4m --ssim --stream lossy.vts",
