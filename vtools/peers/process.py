@@ -13,9 +13,8 @@ from threading import Thread
 from typing import IO, NamedTuple, cast
 
 from vtools.video.ffmpeg import program
+from vtools.video.probe import PACKET, PACKET_OUTPUT
 
-# Two muxers take turns on one pipe: for each packet, a line that describes it and then its bytes.
-_OUTPUT = "-f", "tee", "[f=framecrc:flush_packets=1]pipe:1|[f=data:flush_packets=1]pipe:1"
 _WAITING_PACKETS = 2
 _LONGEST_LOG = 1 << 16
 
@@ -44,7 +43,7 @@ class FfmpegFilter:
         command = [program(), "-nostdin", "-hide_banner", "-nostats", "-loglevel", log]
         command += "-filter_threads", "1"
         command += [*reading, "-nofind_stream_info", "-protocol_whitelist", "pipe", "-i", "pipe:0"]
-        command += ["-map", "0:v", "-fps_mode", "passthrough", *writing, *_OUTPUT]
+        command += ["-map", "0:v", "-fps_mode", "passthrough", *writing, *PACKET_OUTPUT]
         self.size = (0, 0)
         """The width and height of the output, once any has come."""
         self._inbox: SimpleQueue[bytes | None] = SimpleQueue()
@@ -127,8 +126,7 @@ class FfmpegFilter:
             if line.startswith(b"#dimensions"):
                 width, height = map(int, line.split()[-1].split(b"x"))
                 self.size = width, height
-            elif not line.startswith(b"#") and line.endswith(b"\n"):
-                _stream, _dts, pts, _duration, size, _checksum, *more = line.split(b",")
-                flags = next((int(each[3:], 16) for each in more if each[:3] == b" F="), 1)
-                if len(data := output.read(int(size))) == int(size):
-                    yield Emitted(int(pts), bool(flags & 1), data)
+            elif (packet := PACKET.match(line)) and line.endswith(b"\n"):
+                pts, size, flags = int(packet[1]), int(packet[2]), int(packet[3] or b"1", 16)
+                if len(data := output.read(size)) == size:
+                    yield Emitted(pts, bool(flags & 1), data)

@@ -45,6 +45,8 @@ _MOV = (
 _FACT = re.compile(r"(?m)^#(\w+) 0: *(.*)$")
 PACKET = re.compile(rb"(?m)^0, *-?\d+, *(-?\d+), *-?\d+, *(\d+), 0x\w+(?:, F=0x(\w+))?")
 """A line of framecrc, with the packet's time, size and flags."""
+# Two muxers take turns on one pipe: for each packet, such a line and then its bytes.
+PACKET_OUTPUT = "-f", "tee", "[f=framecrc:flush_packets=1]pipe:1|[f=data:flush_packets=1]pipe:1"
 NO_TIME = -(2**63)
 
 

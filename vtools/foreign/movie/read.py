@@ -17,15 +17,11 @@ from vtools.foreign.movie.others import read_other
 from vtools.foreign.pictures.packetise import packetise
 from vtools.video import ffmpeg
 from vtools.video.ffmpeg_log import Log
-from vtools.video.probe import NO_TIME, PACKET, Track, probe
+from vtools.video.probe import NO_TIME, PACKET, PACKET_OUTPUT, Track, probe
 
 _LOG = logging.getLogger(__name__)
 
-# Two muxers take turns on one pipe: for each packet, a line that describes it and then its bytes.
-_COPY = (
-    *("-c", "copy", "-copyinkf", "-f", "tee"),
-    "[f=framecrc:flush_packets=1]pipe:1|[f=data:flush_packets=1]pipe:1",
-)
+_COPY = "-c", "copy", "-copyinkf", *PACKET_OUTPUT
 _TIME_BASE = re.compile(rb"#tb 0: (\d+/\d+)")
 _KEY, _DISCARD = 1, 4
 # For each codec, the filter that gives one picture a packet, in the form that our packets have.
